@@ -1,0 +1,14 @@
+"""How kernels are compiled. Importing this loads numba, so nothing on the path of a look-up may."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, release the GIL so that threads run side by side, and cache on disk."""
+    try:
+        return njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # numba found no folder that it can write
+        return njit(nogil=True)(function)

@@ -1,0 +1,54 @@
+"""The errors a user can meet. Each message names what is wrong and what to do about it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class TampGraphError(Exception):
+    """The root of every error that tamp-graph raises on purpose."""
+
+
+class InputError(TampGraphError, ValueError):
+    """A site, map, mission or option is wrong."""
+
+
+class MissionError(InputError):
+    """A mission cannot be read, or asks for something the site does not have."""
+
+
+class LimitError(InputError):
+    """The input is past a stated size limit."""
+
+
+class StoreError(TampGraphError):
+    """The store is unreachable, refuses the login, or is damaged."""
+
+
+class DamagedStoreError(StoreError):
+    """A stored site is not whole. Building it again mends it."""
+
+
+class ReadOnlyStoreError(StoreError):
+    """The store can be read but not written."""
+
+
+class InvalidPlanError(TampGraphError):
+    """The checker rejected a plan."""
+
+
+def show(value: object, width: int = 60) -> str:
+    """Quote a user's value for a message: on one line, and cut short if it is long."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the choice nearest to a misspelt word, or else the first few choices."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold()[:200], by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    if not by_folded:
+        return "There are none."
+    listed = ", ".join(map(show, list(by_folded.values())[:12]))
+    return f"Choose from {listed}{', ...' if len(by_folded) > 12 else '.'}"

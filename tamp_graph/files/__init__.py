@@ -1,0 +1,1 @@
+"""Reading users' files as they saved them, and writing ours safely."""

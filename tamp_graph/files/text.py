@@ -1,0 +1,63 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from tamp_graph import limits
+from tamp_graph.errors import InputError, LimitError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with plain newlines, composed accents and no byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    except ValueError as error:
+        raise InputError(f"{str(path)!r} is not a file name. Check the path.") from error
+    if len(data) > limits.TEXT_BYTES:
+        raise LimitError(f"{path}: a text file may hold at most {limits.TEXT_BYTES // 2**20} MiB. Split it.")
+    text = _decode(data, path).lstrip("\ufeff").removesuffix("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Check the path, or save it as UTF-8.")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def clean_name(name: str) -> str:
+    """A name as it is compared everywhere: trimmed, with composed accents, and encodable."""
+    return unicodedata.normalize("NFC", name.encode(errors="replace").decode()).strip()
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = _encoding(data)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: byte 0x{data[error.start]:02X} is not {encoding.upper()}. The file may be "
+            "in a legacy code page such as Windows-1252, which cannot be told from others. Save it as UTF-8."
+        ) from error
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows itself: mostly-ASCII text has a zero in every other byte.
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and 0 not in odd:
+        return "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,24 @@
+"""Sizes past which input is refused. docs/limits.md lists them for users."""
+
+from tamp_graph.errors import LimitError
+
+TEXT_BYTES = 32 * 2**20
+DOCUMENT_VALUES = 1_000_000  # counted after YAML aliases are expanded
+DOCUMENT_DEPTH = 40
+CELLS = 4_200_000
+ROBOTS = 1_000
+REGIONS = 10_000
+REGION_CELLS = 20_000_000  # summed over all regions
+NAME_LENGTH = 200
+EDGE_COST = 1e12
+MISSION_LENGTH = 100_000
+MISSION_DEPTH = 100
+
+GRAPH_OUTCOMES = 20_000_000
+GRAPH_PLACES = 4_000
+GRAPH_REGIONS = 62  # for each use: a set of regions is the bits of one signed 64-bit integer
+
+
+def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise LimitError(f"{count:,} {what} is past the limit of {limit:,}. {remedy}")

@@ -1,0 +1,53 @@
+"""What every map is: numbered nodes, weighted arcs, and the positions by which users know the nodes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Position = tuple[int, int] | tuple[float, float] | str
+Packed = dict[str, Any]  # nested dicts and lists of JSON values and numpy arrays
+
+
+class Arcs(NamedTuple):
+    """Arcs sorted by tail, with no loops or parallels. Costs are above zero."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    costs: np.ndarray
+
+
+class Map(ABC):
+    size: int
+    """Nodes are 0 to size - 1. A wall is a node with no arcs."""
+
+    @property
+    @abstractmethod
+    def arcs(self) -> Arcs: ...
+
+    @property
+    @abstractmethod
+    def free(self) -> np.ndarray:
+        """For each node, whether a robot may stand on it."""
+
+    @abstractmethod
+    def locate(self, position: Any) -> int:
+        """The free node at a user's position, or an InputError that says why there is none."""
+
+    @abstractmethod
+    def positions(self, nodes: Sequence[int] | np.ndarray) -> list[Position]: ...
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
+    def pack(self) -> Packed:
+        """The arguments that make this map again, and its `kind`."""
+
+    def position(self, node: int) -> Position:
+        return self.positions([node])[0]
+
+
+def format_position(position: Position) -> str:
+    return position if isinstance(position, str) else f"[{position[0]:.10g}, {position[1]:.10g}]"

@@ -1,0 +1,65 @@
+"""Maps made of named nodes and weighted arcs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tamp_graph.errors import InputError, show, suggest
+from tamp_graph.files.text import clean_name
+from tamp_graph.maps.base import Arcs, Map, Packed, Position
+
+
+class GraphMap(Map):
+    """`points` holds each node's x and y, NaN where the map gives none."""
+
+    def __init__(
+        self, names: list[str], points: np.ndarray, tails: np.ndarray, heads: np.ndarray, costs: np.ndarray
+    ) -> None:
+        self.names = names
+        self.points = points
+        self.size = len(names)
+        self.index = {name: node for node, name in enumerate(names)}
+        self._arcs = Arcs(tails, heads, costs)
+
+    @classmethod
+    def from_arcs(
+        cls, arcs: Iterable[tuple[str, str, float]], points: Mapping[str, Sequence[float]]
+    ) -> "GraphMap":
+        """Of parallel arcs only the cheapest matters, and a loop never does."""
+        index = {name: node for node, name in enumerate(points)}
+        cheapest: dict[tuple[int, int], float] = {}
+        for tail, head, cost in arcs:
+            arc = index.setdefault(tail, len(index)), index.setdefault(head, len(index))
+            if tail != head:
+                cheapest[arc] = min(cost, cheapest.get(arc, cost))
+        order = sorted(cheapest)
+        tails, heads = np.array(order, np.int32).reshape(-1, 2).T.copy()
+        coordinates = np.array([points.get(name, (np.nan, np.nan)) for name in index], float).reshape(-1, 2)
+        return cls(list(index), coordinates, tails, heads, np.array([cheapest[arc] for arc in order], float))
+
+    @property
+    def arcs(self) -> Arcs:
+        return self._arcs
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return np.ones(self.size, bool)
+
+    def locate(self, position: Any) -> int:
+        if isinstance(position, bool) or not isinstance(position, str | int):
+            raise InputError(f"{show(position)} is not a node. On this map a position is a node's name.")
+        name = clean_name(str(position))
+        if name not in self.index:
+            raise InputError(f"the map has no node {show(name)}. {suggest(name, self.names)}")
+        return self.index[name]
+
+    def positions(self, nodes: Sequence[int] | np.ndarray) -> list[Position]:
+        return [self.names[node] for node in np.asarray(nodes).tolist()]
+
+    def describe(self) -> str:
+        return f"graph of {self.size:,} nodes and {len(self.arcs.costs):,} arcs"
+
+    def pack(self) -> Packed:
+        return {"kind": "graph", "names": self.names, "points": self.points, **self.arcs._asdict()}

@@ -1,0 +1,127 @@
+"""Maps made of square cells."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tamp_graph import limits
+from tamp_graph.errors import InputError, show
+from tamp_graph.maps.base import Arcs, Map, Packed, Position, format_position
+
+WALL, GROUND, WATER = 0, 1, 2
+"""Terrain. Water can be crossed and left, but entered only from water."""
+
+
+class GridMap(Map):
+    """Cell [x, y] is `terrain[y, x]` and node `y * width + x`. A diagonal step cuts no corner."""
+
+    def __init__(self, terrain: np.ndarray, moves: int = 4) -> None:
+        self.terrain = terrain
+        self.moves = moves
+        self.height, self.width = terrain.shape
+        self.size = terrain.size
+        self.step = 1.0
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return self.terrain.ravel() != WALL
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        padded = np.pad(self.terrain, 1)
+
+        def enterable(dx: int, dy: int) -> np.ndarray:
+            there = padded[1 + dy : 1 + dy + self.height, 1 + dx : 1 + dx + self.width]
+            return (self.terrain != WALL) & (there != WALL) & (there <= self.terrain)
+
+        steps = [(dx, dy) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dx or dy]
+        steps = [(dx, dy) for dx, dy in steps if self.moves == 8 or not (dx and dy)]
+        allowed = [enterable(dx, dy) & enterable(dx, 0) & enterable(0, dy) for dx, dy in steps]
+        tails, directions = np.nonzero(np.stack(allowed, axis=-1).reshape(self.size, len(steps)))
+        offsets = np.array([dy * self.width + dx for dx, dy in steps])
+        lengths = np.array([self.step * math.hypot(dx, dy) for dx, dy in steps])
+        heads = tails + offsets[directions]
+        return Arcs(tails.astype(np.int32), heads.astype(np.int32), lengths[directions])
+
+    def locate(self, position: Any) -> int:
+        x, y = read_point(position)
+        column, row = self.cell(x, y)
+        inside = 0 <= column < self.width and 0 <= row < self.height
+        if inside and self.terrain[row, column] != WALL:
+            return row * self.width + column
+        problem = self.blocked_words if inside else f"outside the map ({self.describe()})"
+        message = f"{format_position((x, y))} is {problem}."
+        rows, columns = np.nonzero(self.terrain)
+        if len(rows):
+            nearest = np.hypot(columns - float(column), rows - float(row)).argmin()
+            free = self.position(rows[nearest] * self.width + columns[nearest])
+            message += f" The nearest free position is {format_position(free)}."
+        raise InputError(message)
+
+    blocked_words = "on a wall"
+
+    def cell(self, x: float, y: float) -> tuple[int, int]:
+        """The column and row of a position, on the map or not."""
+        if not (x.is_integer() and y.is_integer()):
+            raise InputError(f"{format_position((x, y))} is not a cell. Give whole numbers: column, row.")
+        return int(x), int(y)
+
+    def positions(self, nodes: Sequence[int] | np.ndarray) -> list[Position]:
+        rows, columns = np.divmod(np.asarray(nodes, dtype=np.int64), self.width)
+        return list(zip(columns.tolist(), rows.tolist()))
+
+    def describe(self) -> str:
+        return f"{self.width}x{self.height} grid, {self.moves} moves"
+
+    def pack(self) -> Packed:
+        return {"kind": "grid", "terrain": self.terrain, "moves": self.moves}
+
+
+def read_point(position: Any) -> tuple[float, float]:
+    """Two finite numbers, from a pair or from text such as `3,4` or `[3, 4]`."""
+    parts = position.strip().strip("[]()").split(",") if isinstance(position, str) else position
+    try:
+        numbers = [float(part) for part in parts]
+    except (TypeError, ValueError, OverflowError):
+        numbers = []
+    if len(numbers) != 2 or not all(abs(number) <= 1e15 for number in numbers):
+        comma = len(numbers) > 2 or (not isinstance(position, str) and "," in "".join(_texts(position)))
+        hint = " A decimal comma splits a number in two: write a point." if comma else ""
+        raise InputError(f"{show(position)} is not a position. Give two numbers, x and y.{hint}")
+    return numbers[0], numbers[1]
+
+
+def _texts(position: Any) -> list[str]:
+    return [part for part in position if isinstance(part, str)] if isinstance(position, list) else []
+
+
+def read_rows(rows: list[str], legend: dict[str, int]) -> np.ndarray:
+    """Terrain from rows of letters, all of one length."""
+    if not rows:
+        raise InputError("the grid has no rows. Draw at least one.")
+    width = len(rows[0])
+    limits.require_at_most(width * len(rows), limits.CELLS, "cells", "Use a smaller or coarser map.")
+    for y, row in enumerate(rows):
+        if unknown := set(row) - legend.keys():
+            x = min(map(row.index, unknown))
+            raise InputError(f"cell [{x}, {y}] is {row[x]!r}. Use one of: {' '.join(legend)}")
+        if len(row) != width:
+            raise InputError(
+                f"the grid is ragged: row {y} has {len(row)} cells and row 0 has {width}. "
+                "Make all rows the same length."
+            )
+    codes = np.zeros(128, np.uint8)
+    codes[[ord(letter) for letter in legend]] = list(legend.values())
+    return codes[np.frombuffer("".join(rows).encode("ascii"), np.uint8)].reshape(len(rows), width)
+
+
+def read_inline_grid(text: str, moves: int) -> GridMap:
+    """A grid drawn in the site file: `.` is free and `#` a wall."""
+    return GridMap(read_rows(filled_lines(text), {".": GROUND, "#": WALL}), moves)
+
+
+def filled_lines(text: str) -> list[str]:
+    return [row for line in text.split("\n") if (row := line.strip())]

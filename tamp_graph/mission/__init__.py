@@ -1,0 +1,1 @@
+"""Missions: their grammar and syntax tree."""

@@ -1,0 +1,145 @@
+"""From a mission's text to its syntax tree, checked against the site's names.
+
+mission = all {"or" all}
+all     = unary {"and" unary}
+unary   = "not" unary | "(" mission ")" | term
+term    = ("visit" | "end" | "avoid") "(" name ")" | "Π" name | "π" name
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from tamp_graph import limits
+from tamp_graph.errors import LimitError, MissionError, show, suggest
+from tamp_graph.mission.syntax import BARE_NAME, And, Formula, Not, Or, Term
+
+_QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|“[^”]*”|‘[^’]*’"""
+_TOKEN = re.compile(rf"[()]|[Ππ]_?\{{[^{{}}]*\}}|{BARE_NAME}|{_QUOTED}|&&|\|\||\S")
+_AND = frozenset(("and", "&", "&&", "∧"))
+_OR = frozenset(("or", "|", "||", "∨"))
+_NOT = frozenset(("not", "!", "¬"))
+_KINDS = ("visit", "end", "avoid")
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_END = ""
+
+
+class MissionParser:
+    """Parses the missions of one site. `uses` gives what may be asked of each region."""
+
+    def __init__(self, uses: Mapping[str, Sequence[str]]) -> None:
+        self.uses = uses
+
+    def parse(self, text: str) -> Formula:
+        if not isinstance(text, str):
+            raise MissionError(f"a mission is text, such as 'visit(dock)', not {show(text)}.")
+        if len(text) > limits.MISSION_LENGTH:
+            raise LimitError(
+                f"the mission has {len(text):,} characters, past the limit of {limits.MISSION_LENGTH:,}. "
+                "Shorten it."
+            )
+        reading = _Reading(self, text if text.isascii() else unicodedata.normalize("NFC", text))
+        formula = reading.mission(0)
+        if reading.tokens[reading.at] != _END:
+            raise reading.expected("`and`, `or` or the end of the mission")
+        return formula
+
+
+class _Reading:
+    """One pass of recursive descent. `at` is the next token."""
+
+    __slots__ = ("at", "parser", "text", "tokens")
+
+    def __init__(self, parser: MissionParser, text: str) -> None:
+        self.parser = parser
+        self.text = text
+        self.tokens: list[str] = _TOKEN.findall(text)
+        self.tokens.append(_END)
+        self.at = 0
+
+    def mission(self, depth: int) -> Formula:
+        alternatives: list[Formula] = []
+        parts = [self.unary(depth)]
+        while True:
+            word = self.tokens[self.at].lower()
+            if word not in _AND:
+                alternatives.append(parts[0] if len(parts) == 1 else And(tuple(parts)))
+                if word not in _OR:
+                    return alternatives[0] if len(alternatives) == 1 else Or(tuple(alternatives))
+                parts = []
+            self.at += 1
+            parts.append(self.unary(depth))
+
+    def unary(self, depth: int) -> Formula:
+        token = self.tokens[self.at]
+        word = token.lower()
+        if word in _KINDS:
+            return self.term(word)
+        if depth >= limits.MISSION_DEPTH:
+            raise LimitError(f"the mission nests deeper than {limits.MISSION_DEPTH} levels. Flatten it.")
+        if word in _NOT:
+            self.at += 1
+            return Not(self.unary(depth + 1))
+        if word == "(":
+            self.at += 1
+            formula = self.mission(depth + 1)
+            self.skip(")", "`and`, `or` or `)`")
+            return formula
+        if word.startswith("π") and len(token) > 1:
+            return self.proposition(token)
+        hint = suggest(word, (*_KINDS, "not")) if word.isalpha() and word not in _AND | _OR else ""
+        raise self.expected("a term such as visit(REGION)", hint if hint.startswith("Did") else "")
+
+    def term(self, word: str) -> Formula:
+        self.at += 1
+        self.skip("(", "`(`")
+        term = self.about("visit" if word == "avoid" else word, self.name("a region's name"))
+        self.skip(")", "`)`", "Put a name with spaces in quotes.")
+        return Not(term, True) if word == "avoid" else term
+
+    def proposition(self, token: str) -> Term:
+        """The paper's Π2 and π1, also written Π_2, Π_{2} and Π₂."""
+        name = token[1:]
+        if name not in self.parser.uses:
+            name = name.removeprefix("_").strip("{}").translate(_SUBSCRIPTS)
+        return self.about("visit" if token[0] == "Π" else "end", name)
+
+    def about(self, kind: str, region: str) -> Term:
+        uses = self.parser.uses.get(region)
+        if uses is None:
+            raise self.error(f"unknown region {show(region)}. {suggest(region, self.parser.uses)}")
+        if kind not in uses:
+            raise self.error(
+                f"region {show(region)} has `use: [{uses[0]}]`, so missions cannot ask this of it. "
+                f"Add `{kind}` to its `use` in the site file."
+            )
+        self.at += 1
+        return Term(kind, region)
+
+    def name(self, wanted: str) -> str:
+        token = self.tokens[self.at]
+        if len(token) > 1 and token[0] in "\"'“‘":
+            return re.sub(r"""\\(["'\\])""", r"\1", token[1:-1]).strip()
+        if token in self.parser.uses or re.fullmatch(BARE_NAME, token):
+            return token
+        raise self.expected(wanted, "Close the quote." if token and token in "\"'“‘" else "")
+
+    def skip(self, token: str, wanted: str, hint: str = "") -> None:
+        if self.tokens[self.at] != token:
+            raise self.expected(wanted, hint if self.tokens[self.at].isalnum() else "")
+        self.at += 1
+
+    def expected(self, wanted: str, hint: str = "") -> MissionError:
+        token = self.tokens[self.at]
+        found = "the end of the mission" if token == _END else show(token)
+        return self.error(f"expected {wanted}, found {found}. {hint}".rstrip())
+
+    def error(self, problem: str) -> MissionError:
+        """Point at the next token. Columns are worked out only here, to keep parsing quick."""
+        starts = [match.start() for match in _TOKEN.finditer(self.text)] + [len(self.text.rstrip())]
+        column = starts[self.at]
+        first = max(0, column - 60)
+        excerpt = "".join(c if c.isprintable() else " " for c in self.text[first : column + 30])
+        return MissionError(
+            f"mission, column {column + 1}: {problem}\n  {excerpt}\n  {' ' * (column - first)}^"
+        )

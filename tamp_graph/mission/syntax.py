@@ -1,0 +1,104 @@
+"""A mission's syntax tree. `str` of any node is text that parses back to it."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+BARE_NAME = r"""[^\s()\[\]{},;!&|¬∧∨"'“”‘’#]+"""
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Term:
+    kind: str
+    """`visit` or `end`."""
+    region: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}({quote(self.region)})"
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Not:
+    operand: "Formula"
+    written_as_avoid: bool = field(default=False, compare=False)
+
+    def __str__(self) -> str:
+        if self.written_as_avoid:
+            return "avoid" + str(self.operand).removeprefix("visit")
+        return f"not {_bracket(self.operand)}"
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class And:
+    """True when it has no operands."""
+
+    operands: tuple["Formula", ...]
+
+    def __str__(self) -> str:
+        return " and ".join(map(_bracket, self.operands))
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Or:
+    """False when it has no operands."""
+
+    operands: tuple["Formula", ...]
+
+    def __str__(self) -> str:
+        return " or ".join(map(_bracket, self.operands))
+
+
+Atom: TypeAlias = Term
+Formula: TypeAlias = Term | Not | And | Or
+
+
+def quote(name: str) -> str:
+    if re.fullmatch(BARE_NAME, name):
+        return name
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _bracket(formula: Formula) -> str:
+    return f"({formula})" if isinstance(formula, And | Or) else str(formula)
+
+
+def conjuncts(formula: Formula) -> list[Formula]:
+    """The parts that must all hold."""
+    if isinstance(formula, And):
+        return [part for operand in formula.operands for part in conjuncts(operand)]
+    return [formula]
+
+
+def literals(formula: Formula, positive: bool = True) -> Iterator[tuple[Atom, bool]]:
+    """Each atom in order of appearance, and whether it stands under an even number of `not`."""
+    if isinstance(formula, Not):
+        yield from literals(formula.operand, not positive)
+    elif isinstance(formula, And | Or):
+        for operand in formula.operands:
+            yield from literals(operand, positive)
+    else:
+        yield formula, positive
+
+
+def truth_table(formula: Formula, table_of: Callable[[Any], Any]) -> Any:
+    """Evaluate many cases at once, one a bit.
+
+    `table_of` gives an atom's table as a Python integer or an integer array. Bits past the last
+    case are meaningless, so the caller masks them.
+    """
+    if type(formula) is And:
+        tables = [truth_table(operand, table_of) for operand in formula.operands]
+        table = tables.pop() if tables else -1
+        for other in tables:
+            table = table & other
+        return table
+    if type(formula) is Or:
+        tables = [truth_table(operand, table_of) for operand in formula.operands]
+        table = tables.pop() if tables else 0
+        for other in tables:
+            table = table | other
+        return table
+    if type(formula) is Not:
+        return ~truth_table(formula.operand, table_of)
+    return table_of(formula)

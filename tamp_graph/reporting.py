@@ -1,0 +1,25 @@
+"""How long work tells its caller what is going on, without printing."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Advance = Callable[[float], None]
+
+
+class Reporter:
+    """Sends notes to the `tamp_graph` logger and ignores progress. Subclass it to show either."""
+
+    def note(self, message: str) -> None:
+        logging.getLogger("tamp_graph").info("%s", message)
+
+    def warn(self, message: str) -> None:
+        logging.getLogger("tamp_graph").warning("%s", message)
+
+    @contextmanager
+    def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:
+        """A piece of long work. The callback takes the amount of `total` just done."""
+        yield lambda amount: None
+
+
+QUIET = Reporter()

@@ -1,0 +1,1 @@
+"""The site: its map, regions and robots, and the file that describes them."""

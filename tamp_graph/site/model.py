@@ -1,0 +1,80 @@
+"""A validated site, ready for planning."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tamp_graph.files.container import encode
+from tamp_graph.maps.base import Map, Packed
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.grid import GridMap
+
+_MAP_KINDS: dict[str, type[Map]] = {"grid": GridMap, "graph": GraphMap}
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    nodes: np.ndarray
+    """Free nodes, sorted."""
+    use: tuple[str, ...] = ("visit", "end")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Site:
+    """A map, its named regions, and the node at which each robot starts."""
+
+    name: str
+    map: Map
+    regions: dict[str, Region]
+    robots: dict[str, int]
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Site":
+        """Read a YAML or JSON site file."""
+        from tamp_graph.site.reader import load_site  # planning by name needs no pydantic or YAML
+
+        return load_site(Path(path))
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Site":
+        """Make a site from what a site file holds. Map files are relative to `folder`."""
+        from tamp_graph.site.reader import make_site
+
+        return make_site(data, Path(folder), "site")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that plans depend on, the content of map files included."""
+        digest = hashlib.sha256()
+        for chunk in encode(self.pack()):
+            digest.update(chunk)
+        return digest.hexdigest()
+
+    def regions_for(self, use: str) -> list[str]:
+        """The regions that a stored graph tracks for `visit` or `end`, in the order of their bits."""
+        return [name for name, region in self.regions.items() if use in region.use]
+
+    def pack(self) -> Packed:
+        return {
+            "name": self.name,
+            "map": self.map.pack(),
+            "regions": [[name, region.nodes, region.use] for name, region in self.regions.items()],
+            "robots": list(self.robots.items()),
+        }
+
+    @staticmethod
+    def unpack(packed: Packed) -> "Site":
+        arguments = dict(packed["map"])
+        site_map = _MAP_KINDS[arguments.pop("kind")](**arguments)
+        regions = {name: Region(nodes, tuple(use)) for name, nodes, use in packed["regions"]}
+        return Site(packed["name"], site_map, regions, dict(packed["robots"]))
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.regions)} regions, {len(self.robots)} robots"
+        return f"<Site {self.name!r}: {self.map.describe()}, {counts}>"
