@@ -1,0 +1,1 @@
+"""The extended basis reachability graph as arrays, and how it is built."""

@@ -1,0 +1,160 @@
+"""The compact construction: the cheapest marking of each outcome, and its ancestors.
+
+A mission's truth depends only on the outcome (regions visited, regions occupied), and robots do not
+interact, so they can move one after another. Level r holds the cheapest cost of every pair
+(occupied by the first r robots, visited). A forward pass fills the levels with costs. A backward
+pass then traces moves, only for the entries that some outcome descends from.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tamp_graph.basis import compact_kernels as kernels
+from tamp_graph.basis.estimate import occupied_sets
+from tamp_graph.basis.tree import Tree
+from tamp_graph.net.monitored import MonitoredNet
+from tamp_graph.reporting import Advance, Reporter
+
+_THREADS_FROM = 20_000  # states in a lane; below this, handing work over costs more than it saves
+
+T = TypeVar("T")
+
+
+class _Choices(NamedTuple):
+    """For each entry of a level: its cost, and the stop in the level before that gave it."""
+
+    cost: np.ndarray
+    lane: np.ndarray
+    visited: np.ndarray
+    place: np.ndarray
+    final: np.ndarray
+
+
+class _Level:
+    """Entries lie lane after lane: a lane is one occupied set, with every visited set that fits it."""
+
+    def __init__(self, sets: dict[int, int], net: MonitoredNet) -> None:
+        self.occupied, self.fixed = list(sets), list(sets.values())
+        self.lane_of = {occupied: lane for lane, occupied in enumerate(sets)}
+        self.sizes = [1 << (net.all_indicators & ~fixed).bit_count() for fixed in self.fixed]
+        self.firsts = np.cumsum([0, *self.sizes])
+        size = self.firsts[-1]
+        types = (np.int32, np.int32, np.int16, np.int32)
+        self.choices = _Choices(np.full(size, np.inf), *(np.zeros(size, dtype) for dtype in types))
+
+    def search(self, lane: int, start: int, net: MonitoredNet) -> tuple[np.ndarray, np.ndarray]:
+        seeds = self.choices.cost[self.firsts[lane] : self.firsts[lane + 1]]
+        return kernels.lane(seeds, self.fixed[lane], start, net.visit_labels, net.costs)
+
+    def each_lane(self, work: Callable[[int], T], lanes: Iterable[int], places: int) -> Iterator[T]:
+        """Results in the order of `lanes`, so that ties fall the same way on any number of cores."""
+        if self.firsts[-1] * places < _THREADS_FROM * len(self.sizes):
+            yield from map(work, lanes)
+            return
+        threads = os.cpu_count() or 1
+        with ThreadPoolExecutor(threads) as pool:
+            running: deque[Future[T]] = deque()
+            for lane in lanes:
+                running.append(pool.submit(work, lane))
+                if len(running) > 2 * threads:
+                    yield running.popleft().result()
+            yield from (future.result() for future in running)
+
+
+class _Legs(NamedTuple):
+    """One robot's moves into some entries of a level, from the entries `origins` of the level before."""
+
+    entries: np.ndarray
+    origins: np.ndarray
+    visited: np.ndarray
+    lengths: np.ndarray
+    moves: np.ndarray
+
+
+def build_compact(net: MonitoredNet, reporter: Reporter) -> Tree:
+    labels, implied = net.end_labels[net.key_places :].tolist(), net.visit_labels[net.key_places :].tolist()
+    levels = [_Level(sets, net) for sets in occupied_sets(labels, implied, net.indicators, len(net.tokens))]
+    levels[0].choices.cost[0] = 0
+    steps = list(zip(levels, levels[1:], net.tokens.tolist()))
+
+    with reporter.stage("Building the graph", 2 * sum(level.firsts[-1] for level in levels[:-1])) as advance:
+        for level, following, start in steps:
+            _move_robot(level, following, start, net, advance)
+        legs: list[_Legs] = []
+        needed = levels[-1].choices.cost < np.inf
+        for level, following, start in reversed(steps):
+            legs.insert(0, _trace_robot(level, following, np.flatnonzero(needed), start, net, advance))
+            needed = np.zeros(level.firsts[-1], bool)
+            needed[legs[0].origins] = True
+    return _assemble(levels, legs, net)
+
+
+def _move_robot(level: _Level, following: _Level, start: int, net: MonitoredNet, advance: Advance) -> None:
+    def stops(lane: int) -> tuple[np.ndarray, np.ndarray]:
+        return kernels.cheapest_stops(level.search(lane, start, net)[0], net.costs)
+
+    final_labels = net.end_labels[net.key_places :].tolist()
+    lanes = range(len(level.sizes))
+    for lane, (stopped, last) in zip(lanes, level.each_lane(stops, lanes, net.key_places)):
+        targets = [following.lane_of[level.occupied[lane] | label] for label in final_labels]
+        fixed = np.array([following.fixed[target] for target in targets])
+        kernels.merge(
+            stopped, last, lane, level.fixed[lane], fixed, following.firsts[targets], tuple(following.choices)
+        )
+        advance(level.sizes[lane])
+
+
+def _trace_robot(
+    level: _Level, following: _Level, entries: np.ndarray, start: int, net: MonitoredNet, advance: Advance
+) -> _Legs:
+    choices = following.choices
+    entries = entries[np.argsort(choices.lane[entries], kind="stable")]
+    bounds = np.searchsorted(choices.lane[entries], np.arange(len(level.sizes) + 1))
+
+    def legs(lane: int) -> _Legs:
+        mine = entries[bounds[lane] : bounds[lane + 1]]
+        _, before = level.search(lane, start, net)
+        sets = choices.visited[mine]
+        origins, lengths, moves = kernels.trace(
+            before, sets, choices.place[mine], choices.final[mine], net.costs
+        )
+        advance(level.sizes[lane])
+        return _Legs(
+            mine, origins + level.firsts[lane], kernels.stretch_all(sets, level.fixed[lane]), lengths, moves
+        )
+
+    parts = level.each_lane(legs, np.flatnonzero(np.diff(bounds)).tolist(), net.key_places)
+    return _Legs(*map(np.concatenate, zip(*parts)))
+
+
+def _assemble(levels: list[_Level], legs: list[_Legs], net: MonitoredNet) -> Tree:
+    """Number the markings. An entry whose robot stayed where it was is its origin's marking."""
+    at_starts = net.end_labels[net.tokens]
+    parts = [Tree.root(net.indicators, int(np.bitwise_or.reduce(at_starts)))]
+    marking_of = np.zeros(levels[0].firsts[-1], np.int32)
+    count = 1
+    for robot, (level, leg) in enumerate(zip(levels[1:], legs)):
+        moved = leg.lengths > 0
+        entries, parents = leg.entries[moved], marking_of[leg.origins]
+        marking_of = np.zeros(level.firsts[-1], np.int32)
+        marking_of[leg.entries] = parents
+        marking_of[entries] = np.arange(count, count + len(entries))
+        count += len(entries)
+        stopped = np.repeat(level.occupied, level.sizes)[entries]
+        parts.append(
+            Tree(
+                cost=level.choices.cost[entries],
+                visited=leg.visited[moved],
+                occupied=stopped | np.bitwise_or.reduce(at_starts[robot + 1 :]),
+                parent=parents[moved],
+                robot=np.full(len(entries), robot, np.int16),
+                lengths=leg.lengths[moved],
+                moves=leg.moves,
+            )
+        )
+    return Tree(*map(np.concatenate, zip(*parts)))

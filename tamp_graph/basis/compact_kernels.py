@@ -1,0 +1,159 @@
+"""Compiled loops of the compact construction.
+
+A *lane* is the search for one robot, given the set that earlier robots occupy. That set fixes some
+indicators, so a lane numbers its visited sets by the remaining bits alone (see `squeeze`). A state
+is (visited set v, key place p), numbered `v * key_places + p`.
+"""
+
+import numpy as np
+
+from tamp_graph.compiled import kernel
+
+
+@kernel
+def squeeze(bits: int, fixed: int) -> int:
+    """Remove the positions that are set in `fixed`, closing the gaps."""
+    while fixed:
+        lowest = fixed & -fixed
+        bits = (bits & (lowest - 1)) | ((bits >> 1) & -lowest)
+        fixed = (fixed ^ lowest) >> 1
+    return bits
+
+
+@kernel
+def stretch(bits: int, fixed: int) -> int:
+    """Undo `squeeze`, with the fixed bits set."""
+    while fixed:
+        lowest = fixed & -fixed
+        bits = (bits & (lowest - 1)) | ((bits & -lowest) << 1) | lowest
+        fixed ^= lowest
+    return bits
+
+
+@kernel
+def sweep(
+    seeds: np.ndarray, start: int, labels: np.ndarray, costs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cheapest cost of each state [v, p], and the state before it (-1 where the robot has not moved).
+
+    The robot stands at `start`, and earlier robots have visited v at cost `seeds[v]`. A move never
+    shrinks v, so sets are taken in increasing order. Within one set the robot may still cross regions
+    already visited, which is Dijkstra's algorithm on a dense matrix.
+    """
+    places = len(labels)
+    best = np.full((len(seeds), places), np.inf)
+    before = np.empty((len(seeds), places), np.int32)
+    reach, via = np.empty(places), np.empty(places, np.int64)
+    waiting = np.empty(places, np.int64)
+    for v in range(len(seeds)):
+        if seeds[v] <= best[v, start]:
+            best[v, start], before[v, start] = seeds[v], -1
+        count = 0
+        for p in range(places):
+            reach[p], via[p] = best[v, p], -1
+            waiting[count] = p
+            count += labels[p] & ~v == 0
+        while count:
+            nearest, cost = 0, np.inf
+            for i in range(count):
+                if reach[waiting[i]] < cost:
+                    nearest, cost = i, reach[waiting[i]]
+            if cost == np.inf:
+                break
+            p = waiting[nearest]
+            count -= 1
+            waiting[nearest] = waiting[count]
+            for q in range(places):  # free of branches, so that it vectorises
+                through = cost + costs[p, q]
+                via[q] = p if through < reach[q] else via[q]
+                reach[q] = through if through < reach[q] else reach[q]
+        for q in range(places):
+            grown = v | labels[q]
+            if via[q] >= 0 and reach[q] < best[grown, q]:
+                best[grown, q], before[grown, q] = reach[q], v * places + via[q]
+    return best, before
+
+
+@kernel
+def lane(
+    seeds: np.ndarray, fixed: int, start: int, labels: np.ndarray, costs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    squeezed = np.empty(len(costs), np.int64)
+    for p in range(len(costs)):
+        squeezed[p] = squeeze(labels[p], fixed)
+    return sweep(seeds, start, squeezed, costs)
+
+
+@kernel
+def cheapest_stops(best: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[final place, v]: the cheapest way to stop there, and the key place that it leaves from."""
+    sets, places = best.shape
+    stopped = np.full((costs.shape[1] - places, sets), np.inf)
+    last = np.zeros(stopped.shape, np.int16)
+    sources, finals = np.nonzero(costs[:, places:] < np.inf)
+    for v in range(sets):
+        for i in range(len(sources)):
+            p, final = sources[i], finals[i]
+            cost = best[v, p] + costs[p, places + final]
+            if cost < stopped[final, v]:
+                stopped[final, v], last[final, v] = cost, p
+    return stopped, last
+
+
+@kernel
+def merge(
+    stopped: np.ndarray,
+    last: np.ndarray,
+    lane: int,
+    fixed: int,
+    next_fixed: np.ndarray,
+    next_firsts: np.ndarray,
+    choices: tuple,
+) -> None:
+    """Offer one lane's stops to the next level, where final place f leads to the lane at `next_firsts[f]`."""
+    cost, from_lane, from_set, from_place, final_place = choices
+    for final in range(len(stopped)):
+        for v in range(stopped.shape[1]):
+            if stopped[final, v] < np.inf:
+                entry = next_firsts[final] + squeeze(stretch(v, fixed), next_fixed[final])
+                if stopped[final, v] < cost[entry]:
+                    cost[entry], from_lane[entry], from_set[entry] = stopped[final, v], lane, v
+                    from_place[entry], final_place[entry] = last[final, v], final
+
+
+@kernel
+def trace(
+    before: np.ndarray, sets: np.ndarray, last: np.ndarray, finals: np.ndarray, costs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Walk back from each stop: the set at which the robot set out, how many transitions, and which."""
+    places, width = costs.shape
+    origins, lengths = np.empty(len(sets), np.int32), np.zeros(len(sets), np.int32)
+    moves = np.empty(4 * len(sets) + 64, np.int32)
+    flat, end = before.ravel(), 0
+    for i in range(len(sets)):
+        begin, place = end, np.int64(last[i])
+        state = sets[i] * places + place
+        if end == len(moves):
+            moves = np.concatenate((moves, moves))
+        if costs[place, places + finals[i]] > 0:  # stopping on the spot is no move
+            moves[end] = place * width + places + finals[i]
+            end += 1
+        while flat[state] >= 0:
+            state = np.int64(flat[state])
+            if end == len(moves):
+                moves = np.concatenate((moves, moves))
+            moves[end] = state % places * width + place
+            place = state % places
+            end += 1
+        for j in range((end - begin) // 2):
+            moves[begin + j], moves[end - 1 - j] = moves[end - 1 - j], moves[begin + j]
+        origins[i], lengths[i] = state // places, end - begin
+    return origins, lengths, moves[:end].copy()
+
+
+@kernel
+def stretch_all(sets: np.ndarray, fixed: int) -> np.ndarray:
+    full = np.empty(len(sets), np.int64)
+    for i in range(len(sets)):
+        full[i] = stretch(np.int64(sets[i]), fixed)
+    return full

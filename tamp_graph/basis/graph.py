@@ -1,0 +1,71 @@
+"""The extended basis reachability graph (EBRG): a tree of markings in order of cost."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tamp_graph.maps.base import Packed
+from tamp_graph.net.sequences import Sequences
+
+
+class Markings(NamedTuple):
+    """A marking's index is its *rank*. Rank 0 is the initial marking; parents precede children.
+
+    The edge into marking m moves one robot through `moves[offsets[m]:offsets[m + 1]]`: the implicit
+    transitions, then the explicit one.
+    """
+
+    cost: np.ndarray
+    visited: np.ndarray
+    occupied: np.ndarray
+    parent: np.ndarray
+    robot: np.ndarray
+    offsets: np.ndarray
+    moves: np.ndarray
+
+
+class Run(NamedTuple):
+    """The path from the initial marking to a target: on each edge, a robot and its transitions."""
+
+    rank: int
+    cost: float
+    edges: list[tuple[int, list[int]]]
+
+
+class Net(NamedTuple):
+    """The simplified net, as far as the graph fires it. `nodes` is -1 for a final place."""
+
+    nodes: np.ndarray
+    visit_labels: np.ndarray
+    end_labels: np.ndarray
+    transitions: Sequences
+
+    def pack(self) -> Packed:
+        return {**self._asdict(), "transitions": self.transitions._asdict()}
+
+    @staticmethod
+    def unpack(packed: Packed) -> "Net":
+        return Net(**{**packed, "transitions": Sequences(**packed["transitions"])})
+
+
+@dataclass(frozen=True, eq=False)
+class BasisGraph:
+    construction: str
+    net: Net
+    markings: Markings
+
+    def __len__(self) -> int:
+        return len(self.markings.cost)
+
+    def backtrack(self, rank: int) -> Run:
+        """Follow parent pointers from a target marking to the initial one."""
+        cost, _, _, parent, robot, offsets, moves = self.markings
+        edges = []
+        marking = rank
+        while marking:
+            edges.append(
+                (robot.item(marking), moves[offsets.item(marking) : offsets.item(marking + 1)].tolist())
+            )
+            marking = parent.item(marking)
+        return Run(rank, cost.item(rank), edges[::-1])

@@ -1,0 +1,79 @@
+"""What a construction returns, and how that becomes a graph ready to store."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tamp_graph.basis.graph import BasisGraph, Markings, Net
+from tamp_graph.compiled import kernel
+from tamp_graph.net.monitored import MonitoredNet
+from tamp_graph.net.simplified import SimplifiedNet
+
+
+class Tree(NamedTuple):
+    """Like `Markings`, in any order that has parents first. `moves` are the simplified net's numbers."""
+
+    cost: np.ndarray
+    visited: np.ndarray
+    occupied: np.ndarray
+    parent: np.ndarray
+    robot: np.ndarray
+    lengths: np.ndarray
+    moves: np.ndarray
+
+    @staticmethod
+    def root(visited: int, occupied: int) -> "Tree":
+        zero = np.zeros(1, np.int32)
+        sets = np.array([visited]), np.array([occupied])
+        return Tree(np.zeros(1), *sets, zero, zero.astype(np.int16), zero, zero[:0])
+
+
+def rank(tree: Tree, simplified: SimplifiedNet, net: MonitoredNet, construction: str) -> BasisGraph:
+    """Sort the markings by cost, and keep only the transitions that they fire."""
+    order = _order_by_cost(tree.cost)
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order), dtype=np.int32)
+
+    fired = np.zeros(simplified.costs.size, bool)
+    fired[tree.moves] = True
+    renumbered = (np.cumsum(fired) - 1).astype(np.int32)
+    offsets, moves = _reorder_moves(order, tree.lengths, tree.moves, renumbered)
+
+    markings = Markings(
+        cost=tree.cost[order],
+        visited=_narrow(tree.visited, net.visit_labels)[order],
+        occupied=_narrow(tree.occupied, net.end_labels)[order],
+        parent=ranks[tree.parent[order]],
+        robot=tree.robot[order],
+        offsets=_narrow(offsets, offsets[-1:]),
+        moves=_narrow(moves, np.array([fired.sum()])),
+    )
+    nodes = np.full(len(net.end_labels), -1)
+    nodes[: net.key_places] = simplified.nodes
+    transitions = simplified.project(np.flatnonzero(fired))
+    return BasisGraph(construction, Net(nodes, net.visit_labels, net.end_labels, transitions), markings)
+
+
+def _order_by_cost(cost: np.ndarray) -> np.ndarray:
+    """Stable, so that a parent stays ahead of a child of equal cost. numpy sorts 16-bit keys by radix."""
+    small = cost.max() < 2**16 and np.array_equal(cost, np.rint(cost))
+    return np.argsort(cost.astype(np.uint16) if small else cost, kind="stable")
+
+
+def _narrow(values: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    return values.astype(np.min_scalar_type(int(largest.max())))
+
+
+@kernel
+def _reorder_moves(
+    order: np.ndarray, lengths: np.ndarray, moves: np.ndarray, renumbered: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    ends = np.cumsum(lengths)
+    offsets, reordered = np.zeros(len(order) + 1, np.int64), np.empty_like(moves)
+    filled = 0
+    for position, marking in enumerate(order):
+        for i in range(ends[marking] - lengths[marking], ends[marking]):
+            reordered[filled] = renumbered[moves[i]]
+            filled += 1
+        offsets[position + 1] = filled
+    return offsets, reordered

@@ -1,0 +1,23 @@
+"""Shortest paths on a map, through SciPy."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tamp_graph.maps.base import Arcs
+
+
+def adjacency(arcs: Arcs, size: int, keep: np.ndarray | slice = slice(None)) -> csr_array:
+    """The arcs that `keep` selects, as the matrix that `scipy.sparse.csgraph` takes."""
+    rows = np.zeros(size + 1, np.int32)
+    np.cumsum(np.bincount(arcs.tails[keep], minlength=size), out=rows[1:])
+    return csr_array((arcs.costs[keep], arcs.heads[keep], rows), shape=(size, size))
+
+
+def path_to(target: int, predecessors: np.ndarray) -> list[int]:
+    """The nodes from the root of a shortest-path tree to `target`, without the root."""
+    previous = predecessors.data
+    path = []
+    while (before := previous[target]) >= 0:
+        path.append(target)
+        target = before
+    return path[::-1]
