@@ -1,0 +1,2 @@
+MATCH (site:TampSite {name: $name})
+RETURN site.version AS current

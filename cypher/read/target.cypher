@@ -1,0 +1,18 @@
+// The target marking (equation 4) and its path from the root.
+// $seeks is a list of [visited sets, occupied sets]; any pair from one item satisfies the mission.
+UNWIND $seeks AS seek
+UNWIND seek[0] AS visited
+CALL (seek, visited) {
+  MATCH (marking:TampMarking)
+  USING INDEX SEEK marking:TampMarking(version, visited, rank, occupied)
+  WHERE marking.version = $version AND marking.visited = visited
+    AND marking.rank < $below AND marking.occupied IN seek[1]
+  RETURN marking, marking.rank AS rank
+  ORDER BY marking.version, marking.visited, marking.rank LIMIT 1
+}
+WITH marking, rank ORDER BY rank LIMIT 1
+OPTIONAL MATCH (marking)<-[edges:MOVE*0..]-(root) WHERE root.rank = 0
+WITH collect([rank, marking.cost, [edge IN edges | [edge.robot, edge.moves]]]) AS found
+// Read last: a version is deleted only after it is replaced, so if it is current now, all the above was whole.
+MATCH (site:TampSite {name: $name})
+RETURN found, site.version AS current

@@ -1,0 +1,1 @@
+CREATE INDEX tamp_place IF NOT EXISTS FOR (place:TampPlace) ON (place.version, place.place)

@@ -1,0 +1,1 @@
+CREATE CONSTRAINT tamp_site IF NOT EXISTS FOR (site:TampSite) REQUIRE site.name IS UNIQUE

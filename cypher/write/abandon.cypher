@@ -1,0 +1,4 @@
+MATCH (graph:TampGraph {version: $version})
+SET graph.heartbeat = timestamp()
+WITH graph WHERE graph.state = 'building'
+SET graph.state = 'retired'

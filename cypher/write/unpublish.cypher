@@ -1,0 +1,8 @@
+// Builds still running under this name go on, and publish it anew.
+MATCH (site:TampSite {name: $name})
+OPTIONAL MATCH (graph:TampGraph {version: site.version})
+SET graph.state = 'retired'
+WITH site, EXISTS { (site)--() } AS linked
+// A node that someone else's data points at loses our label and stays.
+FOREACH (_ IN CASE WHEN linked THEN [1] ELSE [] END | REMOVE site:TampSite SET site:TampDropped)
+FOREACH (_ IN CASE WHEN linked THEN [] ELSE [1] END | DELETE site)

@@ -1,0 +1,3 @@
+from tamp_graph.cli import main
+
+main()

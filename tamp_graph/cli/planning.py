@@ -1,0 +1,103 @@
+"""The commands about missions: plan and check."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tamp_graph.binding import View
+from tamp_graph.cli.render import print_plan
+from tamp_graph.cli.terminal import (
+    Exit,
+    JsonOption,
+    SiteArgument,
+    StoreOption,
+    TerminalReporter,
+    complain,
+    emit,
+    emit_json,
+)
+from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError
+from tamp_graph.files.document import read_document
+from tamp_graph.files.text import read_text
+from tamp_graph.plan.result import Plan
+from tamp_graph.planner import SOLVERS, Planner
+
+_EXIT_CODES = {"optimal": Exit.DONE, "feasible": Exit.DONE, "infeasible": Exit.NO_PLAN, "unknown": Exit.LIMIT}
+
+
+def plan(
+    site: SiteArgument,
+    mission: Annotated[
+        str | None, typer.Argument(metavar="[MISSION]", help="Such as 'visit(lab) and end(dock)'.")
+    ] = None,
+    missions: Annotated[Path | None, typer.Option(metavar="FILE", help="Plan a mission a line.")] = None,
+    as_json: JsonOption = False,
+    store: StoreOption = None,
+    solver: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(SOLVERS)}.")] = "auto",
+) -> None:
+    """Find the cheapest routes for a mission."""
+    if (mission is None) == (missions is None):
+        raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
+    with Planner(site, store, _reporter=TerminalReporter()) as planner:
+
+        def answer(text: str) -> Plan:
+            result = planner.plan(text, solver=solver)
+            if as_json:
+                emit_json(result.to_dict())
+            else:
+                print_plan(planner.site, result, text if missions else None)
+            return result
+
+        code = (
+            _answer_all(missions, answer, as_json) if missions else _EXIT_CODES[answer(mission or "").status]
+        )
+    raise typer.Exit(code)
+
+
+def _answer_all(path: Path, answer: Callable[[str], Plan], as_json: bool) -> Exit:
+    """A bad line does not stop the rest. In JSON it keeps its place, as an object with `error`."""
+    lines = [(number, line.rstrip()) for number, line in enumerate(read_text(path).split("\n"), 1)]
+    lines = [(number, line) for number, line in lines if line and not line.lstrip().startswith("#")]
+    if not lines:
+        raise InputError(f"{path}: it holds no mission. Write one a line.")
+    bad = unknown = False
+    for number, line in lines:
+        try:
+            unknown |= answer(line).status == "unknown"
+        except (MissionError, LimitError) as error:
+            bad = True
+            complain(f"{path}, line {number}: {error}")
+            if as_json:
+                emit_json({"status": "error", "line": number, "error": str(error)})
+    return Exit.BAD_INPUT if bad else Exit.LIMIT if unknown else Exit.DONE
+
+
+def check(
+    site: SiteArgument,
+    mission: Annotated[str, typer.Argument(metavar="MISSION")],
+    plan_file: Annotated[Path, typer.Argument(metavar="PLAN.json", help="As `plan --json` prints it.")],
+    as_json: JsonOption = False,
+    store: StoreOption = None,
+) -> None:
+    """Verify a plan: its moves, its cost, and that it satisfies the mission."""
+    from tamp_graph.files.models import located
+    from tamp_graph.plan.document import check_document
+
+    with Planner(site, store) as planner:
+        view = View(planner.site)
+    formula, document = view.parser.parse(mission), read_document(plan_file)
+    try:
+        with located(plan_file):
+            cost = check_document(view.site, formula, document)
+    except InvalidPlanError as error:
+        if as_json:
+            emit_json({"valid": False, "reason": str(error)})
+        else:
+            emit(("invalid", "bold red"), f": {error}")
+        raise typer.Exit(Exit.NO_PLAN) from None
+    if as_json:
+        emit_json({"valid": True, "cost": cost})
+    else:
+        emit(("valid", "bold green"), f": cost {cost}")

@@ -1,0 +1,89 @@
+"""Results to standard output; messages and progress to standard error."""
+
+import json
+import logging
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Annotated, Any
+
+import typer
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from tamp_graph.reporting import Advance, Reporter
+
+SiteArgument = Annotated[
+    str, typer.Argument(metavar="SITE", help="A site file, or the name of a site in the store.")
+]
+StoreOption = Annotated[
+    str | None,
+    typer.Option(
+        "--store",
+        metavar="STORE",
+        help="A folder or a Neo4j address. Default: $TAMP_GRAPH_STORE, or your data folder.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+class Exit(IntEnum):
+    DONE = 0
+    BAD_INPUT = 2
+    NO_PLAN = 3
+    STORE = 4
+    LIMIT = 5
+
+
+def emit(*parts: str | Text | tuple[str, str]) -> None:
+    """One line of a result. Strings are never read as markup; a pair is (text, style)."""
+    Console(soft_wrap=True).print(Text.assemble(*parts))
+
+
+def emit_json(value: Any) -> None:
+    print(json.dumps(value), flush=True)
+
+
+def emit_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
+    """Aligned columns that never wrap, so that a long name stays whole for grep."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows)]
+    for number, row in enumerate(rows):
+        line = "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths))
+        emit((line.rstrip(), "bold" if header and number == 0 else ""))
+
+
+def tell(message: object, prefix: str = "", style: str = "") -> None:
+    visible = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(message))
+    Console(stderr=True, soft_wrap=True).print(Text.assemble((prefix, style), visible))
+
+
+def complain(problem: object) -> None:
+    tell(problem, "error: ", "bold red")
+
+
+class TerminalLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage(), "warning: ", "bold yellow")
+
+
+class TerminalReporter(Reporter):
+    def note(self, message: str) -> None:
+        tell(message)
+
+    @contextmanager
+    def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:
+        if not sys.stderr.isatty():
+            yield lambda amount: None
+            return
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+        label = TextColumn("{task.description}", markup=False)
+        columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+        with Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        ) as progress:
+            task = progress.add_task(description, total=total)
+            yield lambda amount: progress.advance(task, amount)

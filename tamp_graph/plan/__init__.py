@@ -1,0 +1,1 @@
+"""Plans: the result, the independent checker, and ways to present them."""

@@ -1,0 +1,113 @@
+"""The independent checker. It shares no logic with the solvers.
+
+It walks paths over the original map, by the rules of movement stated afresh here, adds up their
+cost, and evaluates the mission on the positions passed.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import TypeVar
+
+from tamp_graph.errors import InvalidPlanError
+from tamp_graph.maps.base import Position, format_position
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.grid import GROUND, WATER, GridMap
+from tamp_graph.mission.syntax import And, Formula, Not, Or, Term, conjuncts
+from tamp_graph.site.model import Site
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+Paths = Mapping[str, Sequence[Position]]
+
+
+class _Remembered(dict[K, V]):
+    """Facts about the site, worked out when first needed."""
+
+    def __init__(self, work_out: Callable[[K], V]) -> None:
+        self._work_out = work_out
+
+    def __missing__(self, key: K) -> V:
+        if len(self) > 1_000_000:
+            self.clear()
+        value = self[key] = self._work_out(key)
+        return value
+
+
+class Checker:
+    def __init__(self, site: Site) -> None:
+        self._map = site.map
+        self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
+        self._step_costs = _Remembered(self._step_cost)
+        self._regions = _Remembered[str, frozenset[Position]](
+            lambda name: frozenset(site.map.positions(site.regions[name].nodes))
+        )
+
+    def check(self, mission: Formula, paths: Paths) -> dict[str, float]:
+        """Each robot's cost, or an InvalidPlanError that says what is wrong."""
+        if paths.keys() != self._starts.keys():
+            raise InvalidPlanError(
+                f"the plan has routes for {list(paths)}, and the site has {list(self._starts)}."
+            )
+        costs = {}
+        for robot, path in paths.items():
+            if not path or path[0] != self._starts[robot]:
+                start = format_position(self._starts[robot])
+                raise InvalidPlanError(f"{robot}'s path does not begin where it stands, at {start}.")
+            try:
+                costs[robot] = math.fsum(map(self._step_costs.__getitem__, pairwise(path)))
+            except InvalidPlanError as error:
+                raise InvalidPlanError(f"{robot} {error}") from None
+        if broken := self.broken(mission, paths):
+            raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
+        return costs
+
+    def broken(self, mission: Formula, paths: Paths) -> Formula | None:
+        """The first part of the mission that the paths do not satisfy."""
+        regions = self._regions
+        passed = set().union(*paths.values())
+        ends = {path[-1] for path in paths.values()}
+
+        def holds(formula: Formula) -> bool:
+            if type(formula) is Term:
+                return not regions[formula.region].isdisjoint(passed if formula.kind == "visit" else ends)
+            if type(formula) is Not:
+                return not holds(formula.operand)
+            if type(formula) is And:
+                return all(map(holds, formula.operands))
+            assert type(formula) is Or
+            return any(map(holds, formula.operands))
+
+        return None if holds(mission) else next(part for part in conjuncts(mission) if not holds(part))
+
+    def _step_cost(self, step: tuple[Position, Position]) -> float:
+        here, there = step
+        if isinstance(self._map, GridMap):
+            cost = _grid_step(self._map, here, there)
+        else:
+            assert isinstance(self._map, GraphMap)
+            cost = _graph_step(self._map, here, there)
+        if cost is None:
+            raise InvalidPlanError(f"cannot move from {format_position(here)} to {format_position(there)}.")
+        return cost
+
+
+def _grid_step(grid: GridMap, here: Position, there: Position) -> float | None:
+    (x, y), (to_x, to_y) = (grid.cell(float(position[0]), float(position[1])) for position in (here, there))
+    if not (0 <= to_x < grid.width and 0 <= to_y < grid.height) or max(abs(to_x - x), abs(to_y - y)) != 1:
+        return None
+    diagonal = to_x != x and to_y != y
+    if diagonal and grid.moves != 8:
+        return None
+    open_to_it = (GROUND, WATER) if grid.terrain[y, x] == WATER else (GROUND,)
+    if any(grid.terrain[cell] not in open_to_it for cell in ((to_y, to_x), (y, to_x), (to_y, x))):
+        return None
+    return grid.step * math.sqrt(2) if diagonal else grid.step
+
+
+def _graph_step(graph: GraphMap, here: Position, there: Position) -> float | None:
+    tails, heads, costs = graph.arcs
+    tail, head = graph.index[str(here)], graph.index.get(str(there))
+    leaving = slice(*tails.searchsorted([tail, tail + 1]))
+    return dict(zip(heads[leaving].tolist(), costs[leaving].tolist())).get(head)

@@ -1,0 +1,44 @@
+"""Checking a plan that comes from outside, as JSON."""
+
+import math
+from typing import Any
+
+from tamp_graph.errors import InputError, InvalidPlanError
+from tamp_graph.files.models import ForeignModel, Name, Number, validate
+from tamp_graph.maps.base import Position
+from tamp_graph.mission.syntax import Formula
+from tamp_graph.plan.checker import Checker
+from tamp_graph.plan.result import tidy
+from tamp_graph.site.model import Site
+
+
+class _RouteDocument(ForeignModel):
+    cost: Number | None = None
+    path: list[Any]
+
+
+class _PlanDocument(ForeignModel):
+    cost: Number | None = None
+    robots: dict[Name, _RouteDocument]
+
+
+def check_document(site: Site, mission: Formula, document: Any) -> float:
+    """The plan's cost, if its routes are drivable, satisfy the mission, and cost what it claims."""
+    plan = validate(_PlanDocument, document)
+    if not plan.robots:
+        raise InvalidPlanError("the plan has no routes.")
+    paths = {robot: _positions(site, f"{robot}'s path", route.path) for robot, route in plan.robots.items()}
+    costs = Checker(site).check(mission, paths)
+    total = math.fsum(costs.values())
+    claims = [(f"{robot}'s route", route.cost, costs[robot]) for robot, route in plan.robots.items()]
+    for what, claimed, actual in [*claims, ("the plan", plan.cost, total)]:
+        if claimed is not None and not math.isclose(claimed, actual, rel_tol=1e-6):
+            raise InvalidPlanError(f"{what} claims a cost of {tidy(claimed)}, but costs {tidy(actual)}.")
+    return tidy(total)
+
+
+def _positions(site: Site, what: str, positions: list[Any]) -> list[Position]:
+    try:
+        return site.map.positions([site.map.locate(position) for position in positions])
+    except InputError as error:
+        raise InvalidPlanError(f"{what}: {error}") from None

@@ -1,0 +1,60 @@
+"""The answer to a mission."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from tamp_graph.maps.base import Position
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(slots=True)
+class Route:
+    """What one robot drives."""
+
+    cost: float
+    path: list[Position]
+    """Every cell or node, from where the robot stands."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"cost": self.cost, "path": _listed(self.path)}
+
+
+@dataclass(slots=True)
+class Plan:
+    status: Status
+    """`optimal` and `infeasible` are proved. `feasible` is valid, and `unknown` means a limit came first."""
+    cost: float | None
+    lower_bound: float | None
+    solver: str
+    seconds: float
+    """From the mission's text to checked paths, without start-up and building."""
+    robots: dict[str, Route] = field(default_factory=dict)
+    conflict: list[str] | None = None
+    """When infeasible: terms of the mission that cannot hold together, none of which can be left out."""
+    reason: str | None = None
+    """When not optimal: why, in a sentence."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        notes = {"conflict": self.conflict, "reason": self.reason}
+        return {
+            "status": self.status,
+            "cost": self.cost,
+            "lower_bound": self.lower_bound,
+            "solver": self.solver,
+            "seconds": round(self.seconds, 6),
+            "robots": {name: route.to_dict() for name, route in self.robots.items()},
+            **{key: note for key, note in notes.items() if note is not None},
+        }
+
+
+def tidy(cost: float) -> float:
+    """A whole number as an int, and any other without the noise of its last bits."""
+    if cost != int(cost):
+        cost = float(f"{cost:.13g}")
+    return int(cost) if cost == int(cost) else cost
+
+
+def _listed(positions: list[Position]) -> list[Any]:
+    return [position if isinstance(position, str) else list(position) for position in positions]

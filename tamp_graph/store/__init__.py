@@ -1,0 +1,24 @@
+"""Where built sites are kept: a folder, or a Neo4j server."""
+
+import os
+from pathlib import Path
+
+from tamp_graph.store.protocol import Store
+
+
+def open_store(address: str | os.PathLike[str] | None = None) -> Store:
+    """The store at `address`, else at $TAMP_GRAPH_STORE, else in the user's data folder."""
+    location = os.fspath(address or os.environ.get("TAMP_GRAPH_STORE") or _default_folder())
+    if "://" in location:
+        from tamp_graph.store.neo4j.store import Neo4jStore  # the driver is slow to import
+
+        return Neo4jStore(location)
+    from tamp_graph.store.embedded import EmbeddedStore
+
+    return EmbeddedStore(Path(os.path.expanduser(location)))
+
+
+def _default_folder() -> Path:
+    from platformdirs import user_data_path
+
+    return user_data_path("tamp-graph", appauthor=False)

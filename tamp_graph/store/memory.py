@@ -1,0 +1,30 @@
+"""A graph whose arrays are in this process, built here or mapped from a file."""
+
+import numpy as np
+
+from tamp_graph.basis.graph import BasisGraph, Run
+from tamp_graph.basis.index import MarkingIndex, bit_columns
+from tamp_graph.mission.syntax import Formula
+from tamp_graph.site.model import Site
+from tamp_graph.store.protocol import StoredGraph
+
+
+def index_columns(site: Site, graph: BasisGraph) -> dict[str, np.ndarray]:
+    sets = {"visit": graph.markings.visited, "end": graph.markings.occupied}
+    return {use: bit_columns(sets[use], len(site.regions_for(use))) for use in sets}
+
+
+class MemoryGraph(StoredGraph):
+    def __init__(self, site: Site, graph: BasisGraph, columns: dict[str, np.ndarray] | None = None) -> None:
+        columns = columns or index_columns(site, graph)
+        self.net = graph.net
+        self.basis = graph
+        named = {use: dict(zip(site.regions_for(use), rows)) for use, rows in columns.items()}
+        self._index = MarkingIndex(len(graph), named)
+
+    def cheapest(self, mission: Formula) -> Run | None:
+        rank = self._index.cheapest(mission)
+        return None if rank is None else self.basis.backtrack(rank)
+
+    def satisfiable(self, mission: Formula) -> bool:
+        return self._index.cheapest(mission) is not None

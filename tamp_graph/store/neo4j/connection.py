@@ -1,0 +1,120 @@
+"""Managed transactions on the official driver, with its errors put in the user's terms."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from neo4j import GraphDatabase, ManagedTransaction, Record, RoutingControl
+from neo4j.exceptions import AuthError, ConfigurationError, DriverError, Neo4jError
+
+from tamp_graph.errors import InputError, ReadOnlyStoreError, StoreError
+from tamp_graph.store.neo4j.queries import query
+
+_SCHEMES = ("bolt", "bolt+s", "bolt+ssc", "neo4j", "neo4j+s", "neo4j+ssc")
+# Retries wait about 1, 2 and 4 s, so a server that stays down is reported within ten seconds.
+_CONNECT_SECONDS = 4.0
+_RETRY_SECONDS = 3.7
+
+T = TypeVar("T")
+
+
+class Vanished(StoreError):
+    """A node was deleted under a running query, which read-committed isolation allows."""
+
+
+class Transaction:
+    def __init__(self, managed: ManagedTransaction) -> None:
+        self._managed = managed
+
+    def run(self, name: str, /, **parameters: Any) -> list[Record]:
+        return list(self._managed.run(query(name), parameters))
+
+
+class Connection:
+    """Safe across threads. Reads and writes share bookmarks, so a read sees this client's writes."""
+
+    def __init__(self, address: str) -> None:
+        if "@" in address:
+            raise InputError(
+                "the store's address holds a login. Take it out, and set NEO4J_USERNAME and NEO4J_PASSWORD."
+            )
+        self.address = address
+        if address.partition("://")[0] not in _SCHEMES:
+            raise InputError(
+                f"{address} is not a store. Give a folder, or one of {'://, '.join(_SCHEMES)}://."
+            )
+        self.database = os.environ.get("NEO4J_DATABASE") or None
+        password = os.environ.get("NEO4J_PASSWORD")
+        try:
+            self.driver = GraphDatabase.driver(
+                address,
+                auth=(os.environ.get("NEO4J_USERNAME") or "neo4j", password) if password else None,
+                connection_timeout=_CONNECT_SECONDS,
+                connection_acquisition_timeout=_CONNECT_SECONDS,
+                max_transaction_retry_time=_RETRY_SECONDS,
+                notifications_min_severity="OFF",
+                telemetry_disabled=True,
+            )
+        except (ConfigurationError, ValueError) as error:
+            raise InputError(
+                f"{address} is not a Neo4j address ({error}). Write neo4j://HOST:PORT."
+            ) from error
+        try:
+            with self._translating():
+                self.driver.verify_connectivity()
+        except BaseException:
+            self.driver.close()
+            raise
+
+    def read(self, name: str, /, **parameters: Any) -> list[Record]:
+        with self._translating():
+            return self.driver.execute_query(
+                query(name), parameters, RoutingControl.READ, self.database, result_transformer_=list
+            )
+
+    def write(self, name: str, /, **parameters: Any) -> list[Record]:
+        return self.transact(lambda transaction: transaction.run(name, **parameters))
+
+    def transact(self, work: Callable[[Transaction], T]) -> T:
+        """One write transaction. `work` may be run more than once."""
+        bookmarks = self.driver.execute_query_bookmark_manager
+        with (
+            self._translating(),
+            self.driver.session(database=self.database, bookmark_manager=bookmarks) as session,
+        ):
+            return session.execute_write(lambda managed: work(Transaction(managed)))
+
+    def close(self) -> None:
+        self.driver.close()
+
+    @contextmanager
+    def _translating(self) -> Iterator[None]:
+        try:
+            yield
+        except Neo4jError as error:
+            raise self._refusal(error) from error
+        except (DriverError, OSError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            reason = str(error).splitlines()[0].rstrip(":.") if str(error) else type(error).__name__
+            raise StoreError(
+                f"cannot reach Neo4j at {self.address} ({reason}). Check that the server is running, and the "
+                "address's scheme and port."
+            ) from error
+
+    def _refusal(self, error: Neo4jError) -> StoreError:
+        code = (error.code or "").rpartition(".")[2]
+        server = f"Neo4j at {self.address}"
+        if isinstance(error, AuthError) or code in ("AuthenticationRateLimit", "CredentialsExpired"):
+            return StoreError(
+                f"{server} refused the login ({code}). Check NEO4J_USERNAME and NEO4J_PASSWORD."
+            )
+        if code == "DatabaseNotFound":
+            return StoreError(f"{server} has no database {self.database!r}. Check NEO4J_DATABASE.")
+        if code in ("Forbidden", "ForbiddenOnReadOnlyDatabase", "WriteOnReadOnlyAccessDatabase"):
+            return ReadOnlyStoreError(
+                f"{server} refused to write ({code}). Use a login and database that may."
+            )
+        kind = Vanished if code == "EntityNotFound" else StoreError
+        return kind(f"{server} failed ({code}: {(error.message or '').partition(chr(10))[0]}). See its log.")

@@ -1,0 +1,14 @@
+"""The Cypher files: inside the package when installed, beside it in a checkout."""
+
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[2]
+FOLDER = _PACKAGE / "cypher" if (_PACKAGE / "cypher").is_dir() else _PACKAGE.parent / "cypher"
+
+
+@cache
+def query(name: str) -> str:
+    """The text of `cypher/NAME.cypher` without its comment lines."""
+    lines = (FOLDER / f"{name}.cypher").read_text(encoding="utf-8").splitlines()
+    return "\n".join(line for line in lines if not line.lstrip().startswith("//"))

@@ -1,0 +1,121 @@
+"""A graph's arrays as query parameters, a batch at a time, with names for people who browse."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tamp_graph.basis.graph import BasisGraph
+from tamp_graph.maps.base import format_position
+from tamp_graph.site.model import Site
+
+BATCH = 10_000
+
+Columns = dict[str, list[Any]]
+
+
+class Rows:
+    def __init__(self, site: Site, graph: BasisGraph) -> None:
+        self._site, self._graph = site, graph
+        self._robots = list(site.robots)
+        self._visits = lru_cache(BATCH)(_Namer(site.regions_for("visit")))
+        self._ends = lru_cache(BATCH)(_Namer(site.regions_for("end")))
+        self._places = [self._place_name(place) for place in range(len(graph.net.nodes))]
+        self._arrivals = [self._places[place] for place in graph.net.transitions.targets.tolist()]
+
+    def places(self) -> list[dict[str, Any]]:
+        """The starts, and the places that the graph's transitions reach."""
+        net, starts = self._graph.net, list(self._site.robots.values())
+        used = np.isin(net.nodes, starts)
+        used[net.transitions.targets] = True
+        return [
+            {
+                "place": place,
+                "name": self._places[place],
+                "position": format_position(self._site.map.position(node)) if node >= 0 else None,
+                "robots": [robot for robot, start in self._site.robots.items() if start == node],
+            }
+            for place, node in zip(np.flatnonzero(used).tolist(), net.nodes[used].tolist())
+        ]
+
+    def transitions(self) -> Iterator[list[tuple[int, int, int, float]]]:
+        sources, targets, costs, _, _ = self._graph.net.transitions
+        for first in range(0, len(costs), BATCH):
+            columns = (column[first : first + BATCH].tolist() for column in (sources, targets, costs))
+            yield list(zip(range(first, first + BATCH), *columns))
+
+    def root(self) -> dict[str, Any]:
+        return {key: column[0] for key, column in self._properties(np.zeros(1, int)).items()}
+
+    def markings(self) -> Iterator[Columns]:
+        """Level by level, so that a parent is always in an earlier batch, and siblings side by side."""
+        markings = self._graph.markings
+        level = np.zeros(len(self._graph), bool)
+        level[0] = True
+        while True:
+            level = level[markings.parent]
+            level[0] = False
+            ranks = np.flatnonzero(level)
+            if not len(ranks):
+                return
+            parents = markings.parent[ranks]
+            ranks = ranks[np.lexsort((parents, markings.visited[parents]))]
+            for first in range(0, len(ranks), BATCH):
+                batch = ranks[first : first + BATCH]
+                yield self._properties(batch) | self._edges(batch)
+
+    def _properties(self, ranks: np.ndarray) -> Columns:
+        markings = self._graph.markings
+        visited, occupied = markings.visited[ranks].tolist(), markings.occupied[ranks].tolist()
+        return {
+            "rank": ranks.tolist(),
+            "cost": [
+                int(cost) if cost.is_integer() and cost < 2**53 else cost
+                for cost in markings.cost[ranks].tolist()
+            ],
+            "visited": visited,
+            "occupied": occupied,
+            "visits": list(map(self._visits, visited)),
+            "ends": list(map(self._ends, occupied)),
+        }
+
+    def _edges(self, ranks: np.ndarray) -> Columns:
+        markings = self._graph.markings
+        parents = markings.parent[ranks]
+        firsts = np.flatnonzero(np.diff(parents, prepend=-1))
+        heads = parents[firsts]
+        keys = (
+            markings.visited[heads],
+            heads,
+            markings.occupied[heads],
+            firsts,
+            np.append(firsts[1:], len(ranks)),
+        )
+        spans = zip(markings.offsets[ranks].tolist(), markings.offsets[ranks + 1].tolist())
+        moves = [markings.moves[first:last].tolist() for first, last in spans]
+        robots = markings.robot[ranks].tolist()
+        return {
+            "families": list(zip(*(key.tolist() for key in keys))),
+            "robot": robots,
+            "moves": moves,
+            "route": [
+                f"{self._robots[robot]}: {' > '.join([self._arrivals[move] for move in fired])}"
+                for robot, fired in zip(robots, moves)
+            ],
+        }
+
+    def _place_name(self, place: int) -> str:
+        net = self._graph.net
+        if net.nodes[place] < 0:
+            return self._ends(int(net.end_labels[place])) or "outside"
+        position = format_position(self._site.map.position(net.nodes[place]))
+        return self._visits(int(net.visit_labels[place])) or position
+
+
+class _Namer:
+    def __init__(self, regions: list[str]) -> None:
+        self._regions = regions
+
+    def __call__(self, bits: int) -> str:
+        return ", ".join(name for bit, name in enumerate(self._regions) if bits >> bit & 1)

@@ -1,0 +1,107 @@
+"""Sites in a Neo4j database that many clients share."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+from tamp_graph.basis.graph import BasisGraph
+from tamp_graph.errors import DamagedStoreError, ReadOnlyStoreError, StoreError
+from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.site.model import Site
+from tamp_graph.store.neo4j.connection import Connection, Transaction, Vanished
+from tamp_graph.store.neo4j.reader import Version
+from tamp_graph.store.neo4j.sweeper import for_seconds, sweep
+from tamp_graph.store.neo4j.writer import Writer, require_known_format
+from tamp_graph.store.protocol import Entry, Store, StoredSite
+
+_SCHEMA = ("schema/site", "schema/graph", "schema/place", "schema/marking", "schema/await")
+_ATTEMPTS = 5
+_TIDYING_SECONDS = 1.0
+_LONG_STREAM_SECONDS = 30
+
+
+class Neo4jStore(Store):
+    markings_per_second = 20_000
+
+    def __init__(self, address: str) -> None:
+        self.connection = Connection(address)
+        self.address = address
+
+    def entries(self, reporter: Reporter = QUIET) -> list[Entry]:
+        entries = []
+        for row in self.connection.read("read/sites"):
+            try:
+                require_known_format(self.connection, row["name"], row["format_version"])
+                entries += [Entry.from_dict(row["graph"])] if row["graph"] else []
+            except StoreError as error:
+                reporter.warn(str(error))
+        return entries
+
+    def open(self, name: str) -> StoredSite | None:
+        for _ in range(_ATTEMPTS):  # a version can be replaced and deleted in the middle of the query
+            try:
+                rows = self.connection.read("read/site", name=name)
+            except Vanished:
+                continue
+            if not rows:
+                return None
+            require_known_format(self.connection, name, rows[0]["format_version"])
+            graph, data = rows[0]["graph"], rows[0]["data"]
+            if graph and data and graph.get("state") == "published":
+                return Version(self.connection, Entry.from_dict(graph), data)
+        raise DamagedStoreError(f"the site {name!r} in {self.address} has lost its graph. Build it again.")
+
+    def publish(
+        self, site: Site, graph: BasisGraph | None, *, replace: bool, reporter: Reporter = QUIET
+    ) -> Entry:
+        self._create_schema()
+        writer = Writer(self.connection, site, graph)
+        if (seconds := writer.entry.markings / self.markings_per_second) > _LONG_STREAM_SECONDS:
+            reporter.warn(
+                f"{writer.entry.markings:,} markings will take about {seconds / 60:.0f} min to stream and "
+                f"{writer.entry.bytes / 1e9:.1f} GB on the server. Ctrl-C leaves the published site as it is."
+            )
+        # What earlier builds left is deleted beside the stream, so garbage does not pile up.
+        streamed = Event()
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(sweep, self.connection, go_on=lambda: not streamed.is_set())
+            try:
+                entry = writer.write(replace=replace, reporter=reporter)
+            finally:
+                streamed.set()
+        _, left = sweep(self.connection, go_on=for_seconds(_TIDYING_SECONDS))
+        if left:
+            reporter.note(
+                "An old version is still on the server. The next build or `tamp-graph clean` deletes it."
+            )
+        return entry
+
+    def drop(self, name: str, reporter: Reporter = QUIET) -> bool:
+        def unpublish(transaction: Transaction) -> bool:
+            (held,) = transaction.run("write/lock_site", name=name)
+            require_known_format(self.connection, name, held["format_version"])
+            transaction.run("write/unpublish", name=name)
+            return held["format_version"] is not None
+
+        dropped = self.connection.transact(unpublish)
+        sweep(self.connection, reporter, name=name)
+        return dropped
+
+    def clean(self, reporter: Reporter = QUIET) -> int:
+        return sweep(self.connection, reporter)[0]
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def _create_schema(self) -> None:
+        """IF NOT EXISTS still fails when two first builds race, so try again."""
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                for statement in _SCHEMA:
+                    self.connection.write(statement)
+                return
+            except StoreError as error:
+                raced = "Schema" in (getattr(error.__cause__, "code", None) or "")
+                if isinstance(error, ReadOnlyStoreError) or not raced or attempt == _ATTEMPTS:
+                    raise
+                time.sleep(0.2 * attempt)

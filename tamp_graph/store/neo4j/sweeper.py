@@ -1,0 +1,48 @@
+"""Deleting versions that nobody can reach any more, in bounded batches."""
+
+import time
+from collections.abc import Callable
+
+from tamp_graph.files.container import FORMAT_VERSION
+from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.store.neo4j.connection import Connection, Vanished
+
+LEASE_SECONDS = 120
+"""A build renews its lease with every batch. One that is silent for this long is taken for dead."""
+
+_BATCH = 10_000
+
+
+def sweep(
+    connection: Connection,
+    reporter: Reporter = QUIET,
+    *,
+    name: str | None = None,
+    go_on: Callable[[], bool] = lambda: True,
+) -> tuple[int, int]:
+    """Delete retired versions, of one site or all, while `go_on`. Count those deleted and those left."""
+    retired = connection.write(
+        "clean/retired", lease=1000 * LEASE_SECONDS, format_version=FORMAT_VERSION, name=name
+    )
+    if not retired:
+        return 0, 0
+    with reporter.stage("Deleting old versions", sum(row["markings"] for row in retired)) as advance:
+        for done, row in enumerate(retired):
+            for step in ("clean/markings", "clean/transitions", "clean/version"):
+                while deleted := _delete(connection, step, row["version"]):
+                    advance(deleted)
+                    if deleted == _BATCH and not go_on():
+                        return done, len(retired) - done
+    return len(retired), 0
+
+
+def for_seconds(seconds: float) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() < deadline
+
+
+def _delete(connection: Connection, step: str, version: int) -> int:
+    try:
+        return connection.write(step, version=version, batch=_BATCH)[0]["deleted"]
+    except Vanished:  # another sweeper finished this version while we waited for its lock
+        return 0
