@@ -1,0 +1,44 @@
+"""Timing, and a table of figures beside their targets."""
+
+import operator
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_TESTS = {"<": operator.lt, "<=": operator.le, ">=": operator.ge, "=": operator.eq}
+
+
+def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[float, T]:
+    started = time.perf_counter()
+    result = work(*arguments, **options)
+    return time.perf_counter() - started, result
+
+
+def median_seconds(work: Callable[[Any], object], inputs: Iterable[Any]) -> float:
+    return statistics.median(timed(work, item)[0] for item in inputs)
+
+
+class Report:
+    """Prints a row for each figure. `finish` exits with 1 if any target was missed."""
+
+    def __init__(self) -> None:
+        self.missed = 0
+
+    def row(self, what: str, value: float, unit: str = "", target: tuple[str, float] | None = None) -> None:
+        verdict = ""
+        if target:
+            met = _TESTS[target[0]](value, target[1])
+            self.missed += not met
+            verdict = f"target {target[0]} {_figure(target[1])}: {'met' if met else 'MISSED'}"
+        print(f"{what:<68} {_figure(value):>11} {unit:<4} {verdict}".rstrip(), flush=True)
+
+    def finish(self) -> None:
+        sys.exit(1 if self.missed else 0)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,0 +1,28 @@
+# A shared store on this machine, with Browser at http://127.0.0.1:7474/browser/
+#
+#   export NEO4J_USERNAME=neo4j NEO4J_PASSWORD=...    # at least 8 characters
+#   docker compose up --detach --wait
+#   export TAMP_GRAPH_STORE=bolt://127.0.0.1:7687
+services:
+  neo4j:
+    image: neo4j:5.26-community
+    restart: unless-stopped
+    ports:
+      - "127.0.0.1:7474:7474"
+      - "127.0.0.1:7687:7687"
+    environment:
+      NEO4J_AUTH: "neo4j/${NEO4J_PASSWORD:?Set NEO4J_PASSWORD to at least 8 characters}"
+      NEO4J_server_memory_heap_max__size: 2g
+      NEO4J_server_memory_pagecache_size: 2g
+      NEO4J_dbms_usage__report_enabled: "false"
+    volumes:
+      - data:/data
+    healthcheck:
+      test: ["CMD-SHELL", "wget --quiet --spider http://127.0.0.1:7474 || exit 1"]
+      interval: 5s
+      timeout: 5s
+      retries: 24
+      start_period: 20s
+
+volumes:
+  data:

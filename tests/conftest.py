@@ -1,0 +1,70 @@
+import json
+import os
+import uuid
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from tamp_graph.cli import main
+from tests.server import Server
+
+
+@pytest.fixture(autouse=True)
+def _no_user_store(monkeypatch, tmp_path):
+    for variable in ("NEO4J_USERNAME", "NEO4J_PASSWORD", "NEO4J_DATABASE"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setenv("TAMP_GRAPH_STORE", str(tmp_path / "store"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """The server that scripts/test started, or else one of our own."""
+    home = os.environ.get("TAMP_GRAPH_TEST_NEO4J_HOME")
+    running = Server(home or tmp_path_factory.mktemp("neo4j"))
+    yield running
+    if not home:
+        running.stop()
+
+
+@pytest.fixture
+def neo4j(server, monkeypatch):
+    for variable, value in server.login.items():
+        monkeypatch.setenv(variable, value)
+    return server.address
+
+
+@pytest.fixture(params=["embedded", "neo4j"])
+def store(request, tmp_path):
+    return request.getfixturevalue("neo4j") if request.param == "neo4j" else str(tmp_path / "store")
+
+
+@pytest.fixture
+def name():
+    """A site name that no other test uses."""
+    return f"site-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stopped.value.code, out=out, err=err, json=lambda: json.loads(out))
+
+    return run
+
+
+@pytest.fixture
+def write():
+    """Write text, bytes or JSON to a file in the test's folder."""
+
+    def to_file(path, content):
+        data = content if isinstance(content, bytes | str) else json.dumps(content)
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_bytes(data.encode() if isinstance(data, str) else data)
+        return str(path)
+
+    return to_file

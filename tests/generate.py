@@ -1,0 +1,69 @@
+"""Seeded small sites and missions, in the forms that the oracle takes."""
+
+from tests.oracle import moves_of
+
+
+def random_site(rng, *, robots=3, regions=4, apart=False, name="site"):
+    """Grids with walls and rooms, or graphs with one-way arcs and fractional costs. Regions may overlap."""
+    while True:
+        site = {"name": name, "map": random_grid(rng) if rng.random() < 0.55 else random_graph(rng)}
+        free = sorted(moves_of(site))
+        if len(free) > robots:
+            break
+    site["regions"] = {letter: random_region(rng, free) for letter in "abcdefgh"[: rng.randint(1, regions)]}
+    count = rng.randint(1, robots)
+    starts = rng.sample(free, count) if apart else rng.choices(free, k=count)
+    site["robots"] = {f"r{number}": start for number, start in enumerate(starts, 1)}
+    return site
+
+
+def random_grid(rng):
+    width, height = rng.choice([(7, 1), (5, 2), (3, 3), (4, 3), (4, 4)])
+    walls = rng.choice([0, 0.15, 0.3])
+    rows = ("".join("#" if rng.random() < walls else "." for _ in range(width)) for _ in range(height))
+    return {"grid": "\n".join(rows), "moves": rng.choice([4, 4, 8])}
+
+
+def random_graph(rng):
+    nodes = [f"n{number}" for number in range(rng.randint(4, 9))]
+    costs = rng.choice([[1], [1, 2, 3, 8], [0.1, 0.2, 0.3, 0.7, 2.5], [1, 1 + 1e-7, 2 - 1e-7, 1000.001]])
+
+    def links(count):
+        return [[*rng.choices(nodes, k=2), rng.choice(costs)] for _ in range(count)]
+
+    return {"edges": links(rng.randint(1, len(nodes) + 2)), "arcs": links(rng.randint(0, len(nodes)))}
+
+
+def random_region(rng, free):
+    use = {"use": rng.choice([["visit", "end"]] * 4 + [["visit"], ["end"]])}
+    some = rng.sample(free, rng.choice([1, 1, 2, min(3, len(free))]))
+    if isinstance(free[0], str):
+        return {"nodes": some, **use}
+    if rng.random() < 0.6:
+        return {"cells": some, **use}
+    xs, ys = zip(*some)
+    return {"rect": [min(xs), min(ys), max(xs), max(ys)], **use}
+
+
+def random_mission(rng, site, *, named=False, park=False):
+    """Half are conjunctions, as people write them. The rest nest freely."""
+    ends = [name for name, region in site["regions"].items() if "end" in region["use"]]
+
+    def term():
+        if park and ends and rng.random() < 0.2:
+            return ("park", rng.sample(ends, rng.randint(1, len(ends))))
+        name = rng.choice(list(site["regions"]))
+        kind = rng.choice(site["regions"][name]["use"])
+        robot = rng.choice(list(site["robots"])) if named and rng.random() < 0.5 else None
+        if rng.random() < 0.25:
+            return ("avoid", name, robot) if kind == "visit" else ("not", (kind, name, robot))
+        return (kind, name, robot)
+
+    def formula(depth):
+        if depth == 0 or rng.random() < 0.3:
+            return term()
+        joined = (rng.choice(["and", "or"]), [formula(depth - 1) for _ in range(rng.randint(2, 3))])
+        return ("not", joined) if rng.random() < 0.2 else joined
+
+    depth = rng.choice([0, 0, 1, 2])
+    return ("and", [formula(depth) for _ in range(rng.randint(1, 4))])

@@ -1,0 +1,140 @@
+"""Brute force on a site's raw description. It imports nothing from tamp_graph.
+
+A mission is a nested tuple: ("visit", region, robot or None), ("end", ...), ("avoid", ...),
+("park", regions), ("not", mission), ("and", missions) or ("or", missions).
+"""
+
+import heapq
+import itertools
+import math
+
+
+def place(position):
+    return position if isinstance(position, str) else tuple(position)
+
+
+def moves_of(site, blocked=()):
+    """For each free position, the cost of the move to each neighbour."""
+    spec = site["map"]
+    moves = {}
+    if "grid" in spec:
+        free = {
+            (x, y) for y, row in enumerate(spec["grid"].split()) for x, cell in enumerate(row) if cell == "."
+        }
+        free -= set(blocked)
+        for x, y in free:
+            moves[x, y] = {
+                (x + dx, y + dy): math.hypot(dx, dy)
+                for dx, dy in itertools.product((-1, 0, 1), repeat=2)
+                if abs(dx) + abs(dy) in ((1, 2) if spec.get("moves") == 8 else (1,))
+                and {(x + dx, y + dy), (x + dx, y), (x, y + dy)} <= free
+            }
+        return moves
+    edges = spec.get("edges", [])
+    for a, b, cost in [*edges, *([b, a, cost] for a, b, cost in edges), *spec.get("arcs", [])]:
+        moves.setdefault(a, {})
+        moves.setdefault(b, {})
+        if a != b and b not in blocked:
+            moves[a][b] = min(cost, moves[a].get(b, math.inf))
+    return moves
+
+
+def cells_of(region):
+    if "rect" in region:
+        x0, y0, x1, y1 = region["rect"]
+        return set(itertools.product(range(x0, x1 + 1), range(y0, y1 + 1)))
+    return set(map(place, region.get("cells") or region["nodes"]))
+
+
+def holds(mission, visited, ends):
+    """`visited` and `ends` give, for each robot, the regions it has been in and is in."""
+    kind, argument, *rest = mission
+    if kind == "not":
+        return not holds(argument, visited, ends)
+    if kind in ("and", "or"):
+        return (all if kind == "and" else any)(holds(part, visited, ends) for part in argument)
+    if kind == "park":
+        return all(regions & set(argument) for regions in ends.values())
+    facts = ends if kind == "end" else visited
+    found = argument in facts[rest[0]] if rest[0] else any(argument in regions for regions in facts.values())
+    return found != (kind == "avoid")
+
+
+def text(mission):
+    kind, argument, *rest = mission
+    if kind == "not":
+        return f"not {text(argument)}"
+    if kind in ("and", "or"):
+        return "(" + f" {kind} ".join(map(text, argument)) + ")"
+    names = argument if kind == "park" else [argument, *filter(None, rest)]
+    return f"{kind}({', '.join(names)})"
+
+
+class Oracle:
+    """Dijkstra's algorithm over all robots' joint positions and what they have visited.
+
+    Unless `named`, visits are pooled over the team, which is far quicker.
+    """
+
+    def __init__(self, site, *, named=False, blocked=()):
+        self.robots = list(site["robots"])
+        self.starts = tuple(map(place, site["robots"].values()))
+        self.moves = moves_of(site, blocked)
+        regions = {name: cells_of(region) for name, region in site["regions"].items()}
+        self.labels = {at: frozenset(name for name in regions if at in regions[name]) for at in self.moves}
+        self.named = named
+        self.outcomes = self.search()
+
+    def steps(self, positions):
+        for robot, here in enumerate(positions):
+            for there, cost in self.moves[here].items():
+                yield (*positions[:robot], there, *positions[robot + 1 :]), cost
+
+    def mark(self, visited, positions):
+        if self.named:
+            return tuple(seen | self.labels[at] for seen, at in zip(visited, positions))
+        return (visited[0].union(*map(self.labels.get, positions)),)
+
+    def search(self):
+        order = itertools.count()
+        queue = [(0, next(order), self.starts, self.mark([frozenset()] * len(self.starts), self.starts))]
+        done, outcomes = set(), {}
+        while queue:
+            cost, _, positions, visited = heapq.heappop(queue)
+            if (positions, visited) in done:
+                continue
+            done.add((positions, visited))
+            ends = tuple(self.labels[at] for at in positions)
+            outcomes.setdefault((visited, ends if self.named else tuple(sorted(ends, key=sorted))), cost)
+            for following, step in self.steps(positions):
+                state = following, self.mark(visited, following)
+                if state not in done:
+                    heapq.heappush(queue, (cost + step, next(order), *state))
+        return [
+            (cost, dict(zip(self.robots, visited)), dict(zip(self.robots, ends)))
+            for (visited, ends), cost in outcomes.items()
+        ]
+
+    def cost(self, mission):
+        """The optimum, or None. Outcomes were found in order of cost."""
+        return next((cost for cost, visited, ends in self.outcomes if holds(mission, visited, ends)), None)
+
+    def fault(self, mission, plan):
+        """What is wrong with a plan that claims to be exact, or None."""
+        best = self.cost(mission)
+        if best is None:
+            return None if plan.status == "infeasible" else f"{plan.status}, but there is no plan"
+        if plan.status != "optimal" or not math.isclose(plan.cost, best, rel_tol=1e-9):
+            return f"{plan.status} at {plan.cost}, but the optimum is {best}"
+        return self.route_fault(mission, plan)
+
+    def route_fault(self, mission, plan):
+        paths = {robot: route.path for robot, route in plan.robots.items()}
+        if tuple(paths[robot][0] for robot in self.robots) != self.starts:
+            return "a path begins in the wrong place"
+        steps = [step for path in paths.values() for step in itertools.pairwise(path)]
+        if not math.isclose(sum(self.moves[a].get(b, math.inf) for a, b in steps), plan.cost, rel_tol=1e-9):
+            return "the paths do not cost what the plan says"
+        visited = {robot: frozenset().union(*map(self.labels.get, path)) for robot, path in paths.items()}
+        ends = {robot: self.labels[path[-1]] for robot, path in paths.items()}
+        return None if holds(mission, visited, ends) else "the paths do not satisfy the mission"
