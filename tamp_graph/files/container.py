@@ -61,7 +61,7 @@ def encode(document: Any) -> Iterator[bytes | memoryview]:
 
 
 def decode(data: bytes | mmap.mmap, *, verify: bool = True) -> Any:
-    """The document, its arrays being views of `data`. The header is always checked; `verify` reads the rest."""
+    """The document, whose arrays are views of `data`. Without `verify`, only the header is checksummed."""
     if len(data) < _PREFIX.size or data[: len(_MAGIC)] != _MAGIC:
         raise DamagedError("it is cut off, or is not a tamp-graph file")
     _, version, header_length, length, header_checksum = _PREFIX.unpack_from(data)
