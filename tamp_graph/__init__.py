@@ -4,6 +4,7 @@ What this module exports is the public API. Everything else may change between r
 """
 
 from tamp_graph.errors import InputError, LimitError, MissionError, StoreError, TampGraphError
+from tamp_graph.plan.browse import to_subgraph
 from tamp_graph.plan.result import Plan, Route
 from tamp_graph.planner import Planner
 from tamp_graph.site.model import Site
@@ -18,4 +19,5 @@ __all__ = [
     "Site",
     "StoreError",
     "TampGraphError",
+    "to_subgraph",
 ]

@@ -92,7 +92,7 @@ class Planner:
 
 def _certify(view: View, mission: Formula, solution: Solution, solver: str) -> Plan:
     """Turn a solver's claim into a plan, if the independent checker agrees with it."""
-    status, claimed, paths, bound, reason = solution
+    status, claimed, paths, bound, reason, target = solution
     if paths is None or claimed is None:
         return Plan(status, None, None if bound is None else tidy(bound), solver, 0, reason=reason)
     try:
@@ -108,7 +108,7 @@ def _certify(view: View, mission: Formula, solution: Solution, solver: str) -> P
     routes = {robot: Route(tidy(costs[robot]), path) for robot, path in paths.items()}
     cost = tidy(cost)
     bound = cost if status == "optimal" else min(cost, tidy(bound or 0))
-    return Plan(status, cost, bound, solver, 0, routes, reason=reason)
+    return Plan(status, cost, bound, solver, 0, routes, None, reason, target)
 
 
 def _require_choice(option: str, value: str, choices: tuple[str, ...]) -> None:

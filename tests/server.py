@@ -12,13 +12,13 @@ ROOT = Path(__file__).parents[1]
 
 
 class Server:
-    def __init__(self, home):
-        self.home = home
+    def __init__(self, home, memory="1g"):
+        self.home, self.memory = home, memory
         self.start("--bolt-port=0", "--http-port=0")
 
     def script(self, *arguments):
         environment = {key: value for key, value in os.environ.items() if not key.startswith("NEO4J_")}
-        command = [ROOT / "scripts/neo4j", *arguments, "--home", self.home, "--memory=1g"]
+        command = [ROOT / "scripts/neo4j", *arguments, "--home", self.home, "--memory", self.memory]
         result = subprocess.run(command, capture_output=True, text=True, env=environment)
         if result.returncode:
             raise RuntimeError(f"the tests need a real Neo4j, and scripts/neo4j failed: {result.stderr}")

@@ -22,7 +22,7 @@ def test_a_wheel_plans_on_both_stores_away_from_the_checkout(tmp_path, neo4j, na
             [sys.executable, *arguments], env=environment, capture_output=True, check=True
         ).stdout
 
-    assert b"installed" in run("-c", "from tamp_graph.store.neo4j.queries import FOLDER; print(FOLDER)")
+    assert b"installed" in run("-c", "from tamp_graph.files.queries import FOLDER; print(FOLDER)")
     for store in ("folder", neo4j):
         plan = json.loads(run("-m", "tamp_graph", "plan", site, "Π2 ∧ π3 ∧ ¬Π1", "--store", store, "--json"))
         assert (plan["solver"], plan["cost"]) == ("graph", 3)

@@ -12,7 +12,8 @@ CALL (seek, visited) {
 }
 WITH marking, rank ORDER BY rank LIMIT 1
 OPTIONAL MATCH (marking)<-[edges:MOVE*0..]-(root) WHERE root.rank = 0
-WITH collect([rank, marking.cost, [edge IN edges | [edge.robot, edge.moves]]]) AS found
+WITH marking, [edge IN edges | [edge.robot, edge.moves]] AS moves
+WITH collect([marking.rank, marking.cost, marking.visited, marking.occupied, moves]) AS found
 // Read last: a version is deleted only after it is replaced, so if it is current now, all the above was whole.
 MATCH (site:TampSite {name: $name})
 RETURN found, site.version AS current

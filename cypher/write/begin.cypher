@@ -1,4 +1,4 @@
 MERGE (graph:TampGraph {version: $properties.version})
-ON CREATE SET graph += $properties, graph.state = 'building', graph.steps = 0, graph.heartbeat = timestamp()
+ON CREATE SET graph += $properties, graph.state = 'building', graph.heartbeat = timestamp()
 MERGE (graph)-[:DESCRIBED_BY]->(data:TampData)
 ON CREATE SET data.data = $data

@@ -1,4 +1,4 @@
-MATCH (graph:TampGraph {version: $version})
+MATCH (graph:TampGraph {version: $version}) WHERE NOT EXISTS { (graph)-[:INITIAL_MARKING]->() }
 CREATE (graph)-[:INITIAL_MARKING]->(root:TampMarking {version: $version})
 SET root += $root
 FOREACH (properties IN $places |

@@ -1,4 +1,7 @@
 // Each row is [transition, source place, target place, cost].
+OPTIONAL MATCH (:TampPlace {version: $version, place: $transitions[0][1]})-[sent:TRANSITION]->()
+WHERE sent.transition = $transitions[0][0]
+WITH count(sent) AS sent WHERE sent = 0
 UNWIND $transitions AS row
 MATCH (source:TampPlace {version: $version, place: row[1]})
 USING INDEX SEEK source:TampPlace(version, place)

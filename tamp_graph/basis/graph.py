@@ -30,6 +30,8 @@ class Run(NamedTuple):
 
     rank: int
     cost: float
+    visited: int
+    occupied: int
     edges: list[tuple[int, list[int]]]
 
 
@@ -60,7 +62,7 @@ class BasisGraph:
 
     def backtrack(self, rank: int) -> Run:
         """Follow parent pointers from a target marking to the initial one."""
-        cost, _, _, parent, robot, offsets, moves = self.markings
+        cost, visited, occupied, parent, robot, offsets, moves = self.markings
         edges = []
         marking = rank
         while marking:
@@ -68,4 +70,4 @@ class BasisGraph:
                 (robot.item(marking), moves[offsets.item(marking) : offsets.item(marking + 1)].tolist())
             )
             marking = parent.item(marking)
-        return Run(rank, cost.item(rank), edges[::-1])
+        return Run(rank, cost.item(rank), visited.item(rank), occupied.item(rank), edges[::-1])

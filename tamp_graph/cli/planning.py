@@ -21,6 +21,7 @@ from tamp_graph.cli.terminal import (
 from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError
 from tamp_graph.files.document import read_document
 from tamp_graph.files.text import read_text
+from tamp_graph.plan.browse import to_cypher
 from tamp_graph.plan.result import Plan
 from tamp_graph.planner import SOLVERS, Planner
 
@@ -36,6 +37,9 @@ def plan(
     as_json: JsonOption = False,
     store: StoreOption = None,
     solver: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(SOLVERS)}.")] = "auto",
+    cypher: Annotated[
+        bool, typer.Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
+    ] = False,
 ) -> None:
     """Find the cheapest routes for a mission."""
     if (mission is None) == (missions is None):
@@ -43,9 +47,12 @@ def plan(
     with Planner(site, store, _reporter=TerminalReporter()) as planner:
 
         def answer(text: str) -> Plan:
-            result = planner.plan(text, solver=solver)
+            result = planner.plan(text, solver="graph" if cypher and solver == "auto" else solver)
+            drawing = {"cypher": to_cypher(result)} if cypher and result.robots else {}
             if as_json:
-                emit_json(result.to_dict())
+                emit_json(result.to_dict() | drawing)
+            elif drawing:
+                print(drawing["cypher"] + (";" if missions else ""))
             else:
                 print_plan(planner.site, result, text if missions else None)
             return result

@@ -1,11 +1,21 @@
 """The answer to a mission."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from tamp_graph.maps.base import Position
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Target(NamedTuple):
+    """Names a marking in any store: building one site in one way always gives the same graph."""
+
+    fingerprint: str
+    construction: str
+    rank: int
+    visited: int
+    occupied: int
 
 
 @dataclass(slots=True)
@@ -34,6 +44,7 @@ class Plan:
     """When infeasible: terms of the mission that cannot hold together, none of which can be left out."""
     reason: str | None = None
     """When not optimal: why, in a sentence."""
+    _target: Target | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

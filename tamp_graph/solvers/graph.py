@@ -3,6 +3,7 @@
 from tamp_graph.basis.graph import Run
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula
+from tamp_graph.plan.result import Target
 from tamp_graph.site.model import Site
 from tamp_graph.solvers.solution import INFEASIBLE, Solution
 from tamp_graph.store.protocol import StoredGraph
@@ -12,13 +13,17 @@ class GraphSolver:
     def __init__(self, site: Site, graph: StoredGraph) -> None:
         self.graph = graph
         self._map = site.map
+        self._fingerprint = site.fingerprint
         self._robots = list(site.robots)
         self._starts = site.map.positions(list(site.robots.values()))
         self._sequences: dict[int, list[Position]] = {}
 
     def solve(self, mission: Formula) -> Solution:
         run = self.graph.cheapest(mission)
-        return INFEASIBLE if run is None else Solution("optimal", run.cost, self.project(run))
+        if run is None:
+            return INFEASIBLE
+        target = Target(self._fingerprint, self.graph.construction, run.rank, run.visited, run.occupied)
+        return Solution("optimal", run.cost, self.project(run), None, None, target)
 
     def project(self, run: Run) -> dict[str, list[Position]]:
         """The paper's function F: each transition becomes its minimal sequence."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tamp_graph.maps.base import Position
-from tamp_graph.plan.result import Status
+from tamp_graph.plan.result import Status, Target
 
 
 class Solution(NamedTuple):
@@ -13,6 +13,7 @@ class Solution(NamedTuple):
     lower_bound: float | None = None
     """For `feasible` and `unknown`. An optimal cost is its own bound."""
     reason: str | None = None
+    target: Target | None = None
 
 
 INFEASIBLE = Solution("infeasible")

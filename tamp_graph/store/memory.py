@@ -18,6 +18,7 @@ class MemoryGraph(StoredGraph):
     def __init__(self, site: Site, graph: BasisGraph, columns: dict[str, np.ndarray] | None = None) -> None:
         columns = columns or index_columns(site, graph)
         self.net = graph.net
+        self.construction = graph.construction
         self.basis = graph
         named = {use: dict(zip(site.regions_for(use), rows)) for use, rows in columns.items()}
         self._index = MarkingIndex(len(graph), named)

@@ -67,6 +67,7 @@ class StoredGraph(ABC):
     """The online stage's view of a graph. Safe across threads."""
 
     net: Net
+    construction: str
 
     @abstractmethod
     def cheapest(self, mission: Formula) -> Run | None:

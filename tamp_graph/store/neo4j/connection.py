@@ -9,7 +9,7 @@ from neo4j import GraphDatabase, ManagedTransaction, Record, RoutingControl
 from neo4j.exceptions import AuthError, ConfigurationError, DriverError, Neo4jError
 
 from tamp_graph.errors import InputError, ReadOnlyStoreError, StoreError
-from tamp_graph.store.neo4j.queries import query
+from tamp_graph.files.queries import query
 
 _SCHEMES = ("bolt", "bolt+s", "bolt+ssc", "neo4j", "neo4j+s", "neo4j+ssc")
 # Retries wait about 1, 2 and 4 s, so a server that stays down is reported within ten seconds.

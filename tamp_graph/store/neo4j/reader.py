@@ -36,6 +36,7 @@ class _Graph(StoredGraph):
     def __init__(self, connection: Connection, entry: Entry, site: Site, document: dict[str, Any]) -> None:
         self.net = Net.unpack(document["net"])
         self._connection = connection
+        self.construction = str(entry.construction)
         self._entry = entry
         self._summary = Summary(**document["summary"])
         self._candidates = Candidates(site, self._summary)
@@ -82,10 +83,10 @@ class _Graph(StoredGraph):
             raise Replaced
         if not (found := rows[0]["found"]):
             return None
-        rank, cost, edges = found[0]
+        rank, cost, visited_set, occupied_set, edges = found[0]
         if edges is None:
             raise _damaged(self._connection, entry, "edges are missing")
-        return Run(rank, cost, edges[::-1])
+        return Run(rank, cost, visited_set, occupied_set, edges[::-1])
 
 
 def _confirm(connection: Connection, entry: Entry) -> None:

@@ -10,7 +10,7 @@ from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.maps.base import format_position
 from tamp_graph.site.model import Site
 
-BATCH = 10_000
+BATCH = 5_000
 
 Columns = dict[str, list[Any]]
 
@@ -19,8 +19,8 @@ class Rows:
     def __init__(self, site: Site, graph: BasisGraph) -> None:
         self._site, self._graph = site, graph
         self._robots = list(site.robots)
-        self._visits = lru_cache(BATCH)(_Namer(site.regions_for("visit")))
-        self._ends = lru_cache(BATCH)(_Namer(site.regions_for("end")))
+        self._visits = lru_cache(8192)(_Namer(site.regions_for("visit")))
+        self._ends = lru_cache(8192)(_Namer(site.regions_for("end")))
         self._places = [self._place_name(place) for place in range(len(graph.net.nodes))]
         self._arrivals = [self._places[place] for place in graph.net.transitions.targets.tolist()]
 
@@ -48,8 +48,11 @@ class Rows:
     def root(self) -> dict[str, Any]:
         return {key: column[0] for key, column in self._properties(np.zeros(1, int)).items()}
 
-    def markings(self) -> Iterator[Columns]:
-        """Level by level, so that a parent is always in an earlier batch, and siblings side by side."""
+    def markings(self, ranks: np.ndarray) -> Columns:
+        return self._properties(ranks) | self._edges(ranks)
+
+    def levels(self) -> Iterator[list[np.ndarray]]:
+        """The ranks at each depth, in batches that keep siblings side by side."""
         markings = self._graph.markings
         level = np.zeros(len(self._graph), bool)
         level[0] = True
@@ -61,9 +64,7 @@ class Rows:
                 return
             parents = markings.parent[ranks]
             ranks = ranks[np.lexsort((parents, markings.visited[parents]))]
-            for first in range(0, len(ranks), BATCH):
-                batch = ranks[first : first + BATCH]
-                yield self._properties(batch) | self._edges(batch)
+            yield [ranks[first : first + BATCH] for first in range(0, len(ranks), BATCH)]
 
     def _properties(self, ranks: np.ndarray) -> Columns:
         markings = self._graph.markings

@@ -1,10 +1,12 @@
 """Streaming a version into Neo4j, where no reader sees it until one small transaction publishes it."""
 
+import time
 import zlib
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
+
+import numpy as np
 
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.errors import StoreError
@@ -18,11 +20,12 @@ from tamp_graph.store.protocol import Entry
 
 BYTES_PER_MARKING = 400
 
-T = TypeVar("T")
+_WRITERS = 3
+_RENEWAL_SECONDS = 2
 
 
 class Writer:
-    """One build. Its transactions are numbered, so one that the driver sends twice is applied once."""
+    """One build. Each query skips work that is already in, because the driver may send it twice."""
 
     def __init__(self, connection: Connection, site: Site, graph: BasisGraph | None) -> None:
         self._connection, self._site, self._graph = connection, site, graph
@@ -31,7 +34,7 @@ class Writer:
             document |= {"net": graph.net.pack(), "summary": Summary.of(graph.markings)._asdict()}
         self._data = zlib.compress(b"".join(encode(document)))
         self.entry = Entry.new(site, graph, len(self._data) + BYTES_PER_MARKING * len(graph or ()))
-        self._steps = 0
+        self._renewed = time.monotonic()
 
     def write(self, *, replace: bool, reporter: Reporter) -> Entry:
         names = {f"{use}_regions": self._site.regions_for(use) for use in ("visit", "end")}
@@ -49,31 +52,37 @@ class Writer:
             raise
 
     def _stream(self, rows: Rows, reporter: Reporter) -> None:
-        self._step("write/root", root=rows.root(), places=rows.places())
+        self._send("write/root", {"root": rows.root(), "places": rows.places()})
         for transitions in rows.transitions():
-            self._step("write/transitions", transitions=transitions)
+            self._send("write/transitions", {"transitions": transitions})
+
+        def send(ranks: np.ndarray) -> int:
+            self._send("write/markings", rows.markings(ranks))
+            return len(ranks)
+
+        # A server applies one transaction on one core, so several are kept going.
         with reporter.stage("Streaming markings", self.entry.markings - 1) as advance:
-            for columns in _one_ahead(rows.markings()):
-                self._step("write/markings", **columns)
-                advance(len(columns["rank"]))
+            pool = ThreadPoolExecutor(_WRITERS)
+            try:
+                for level in rows.levels():
+                    for sent in pool.map(send, level):
+                        advance(sent)
+            finally:
+                pool.shutdown(cancel_futures=True)
 
-    def _step(self, name: str, **parameters: Any) -> None:
-        def work(transaction: Transaction) -> None:
-            if self._claim(transaction):
-                transaction.run(name, version=self.entry.version, **parameters)
+    def _send(self, name: str, parameters: dict[str, Any]) -> None:
+        if time.monotonic() - self._renewed > _RENEWAL_SECONDS:
+            self._renewed = time.monotonic()
+            self._connection.transact(self._renew)
+        self._connection.write(name, version=self.entry.version, **parameters)
 
-        self._steps += 1
-        self._connection.transact(work)
-
-    def _claim(self, transaction: Transaction) -> bool:
-        """Lock the version and renew its lease. False if this step is already in."""
-        rows = transaction.run("write/claim", version=self.entry.version, step=self._steps)
-        if not rows:
+    def _renew(self, transaction: Transaction) -> None:
+        """Extend the lease, and hold the version's lock until the transaction ends."""
+        if not transaction.run("write/renew", version=self.entry.version):
             raise StoreError(
                 f"the build of {self.entry.name!r} stalled for so long that {self._connection.address} "
                 "cleared it away. Build it again."
             )
-        return rows[0]["done"] < self._steps
 
     def _publish(self, transaction: Transaction, replace: bool) -> Entry:
         mine = self.entry
@@ -83,7 +92,7 @@ class Writer:
         if present and (present.version == mine.version or not replace):
             transaction.run("write/abandon", version=mine.version)
             return present
-        self._claim(transaction)
+        self._renew(transaction)
         transaction.run("write/publish", name=mine.name, version=mine.version)
         return mine
 
@@ -91,12 +100,3 @@ class Writer:
 def require_known_format(connection: Connection, name: str, version: int | None) -> None:
     if version is not None and version > FORMAT_VERSION:
         raise StoreError(f"the site {name!r} in {connection.address}: {NewerFormatError(version)}")
-
-
-def _one_ahead(items: Iterator[T]) -> Iterator[T]:
-    """Prepare the next item while the server takes this one."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item
