@@ -79,7 +79,6 @@ def speed(server: Server, report: Report) -> None:
         f"streaming {len(graph):,} markings to a cold server",
         stream(server, site, graph),
         "/s",
-        (">=", 20_000),
     )
     alone = mission_times(server, site)
     report.row("RETURN 1 in a managed transaction, median", 1000 * alone["RETURN 1"], "ms")

@@ -56,19 +56,23 @@ class Neo4jStore(Store):
     ) -> Entry:
         self._create_schema()
         writer = Writer(self.connection, site, graph)
-        if (seconds := writer.entry.markings / self.markings_per_second) > _LONG_STREAM_SECONDS:
+        markings = writer.entry.markings
+        if (seconds := markings / self.markings_per_second) > _LONG_STREAM_SECONDS:
             reporter.warn(
-                f"{writer.entry.markings:,} markings will take about {seconds / 60:.0f} min to stream and "
+                f"{markings:,} markings will take about {seconds / 60:.0f} min to stream and "
                 f"{writer.entry.bytes / 1e9:.1f} GB on the server. Ctrl-C leaves the published site as it is."
             )
-        # What earlier builds left is deleted beside the stream, so garbage does not pile up.
-        streamed = Event()
+        # Beside the stream, delete as much as it adds of what earlier builds left, so that cannot pile up.
+        failed = Event()
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(sweep, self.connection, go_on=lambda: not streamed.is_set())
+            pool.submit(
+                sweep, self.connection, go_on=lambda deleted: deleted < markings and not failed.is_set()
+            )
             try:
                 entry = writer.write(replace=replace, reporter=reporter)
-            finally:
-                streamed.set()
+            except BaseException:
+                failed.set()
+                raise
         _, left = sweep(self.connection, go_on=for_seconds(_TIDYING_SECONDS))
         if left:
             reporter.note(

@@ -18,27 +18,29 @@ def sweep(
     reporter: Reporter = QUIET,
     *,
     name: str | None = None,
-    go_on: Callable[[], bool] = lambda: True,
+    go_on: Callable[[int], bool] = lambda deleted: True,
 ) -> tuple[int, int]:
-    """Delete retired versions, of one site or all, while `go_on`. Count those deleted and those left."""
+    """Delete retired versions, of one site or all, while `go_on`. Count those deleted and left."""
     retired = connection.write(
         "clean/retired", lease=1000 * LEASE_SECONDS, format_version=FORMAT_VERSION, name=name
     )
     if not retired:
         return 0, 0
+    total = 0
     with reporter.stage("Deleting old versions", sum(row["markings"] for row in retired)) as advance:
         for done, row in enumerate(retired):
             for step in ("clean/markings", "clean/transitions", "clean/version"):
                 while deleted := _delete(connection, step, row["version"]):
                     advance(deleted)
-                    if deleted == _BATCH and not go_on():
+                    total += deleted
+                    if deleted == _BATCH and not go_on(total):
                         return done, len(retired) - done
     return len(retired), 0
 
 
-def for_seconds(seconds: float) -> Callable[[], bool]:
+def for_seconds(seconds: float) -> Callable[[int], bool]:
     deadline = time.monotonic() + seconds
-    return lambda: time.monotonic() < deadline
+    return lambda deleted: time.monotonic() < deadline
 
 
 def _delete(connection: Connection, step: str, version: int) -> int:
