@@ -3,8 +3,9 @@
 import os
 import threading
 import time
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.errors import DamagedStoreError, InputError, ReadOnlyStoreError
@@ -17,6 +18,9 @@ from tamp_graph.solvers.graph import GraphSolver
 from tamp_graph.store import open_store
 from tamp_graph.store.memory import MemoryGraph
 from tamp_graph.store.protocol import Store, StoredGraph, StoredSite
+
+if TYPE_CHECKING:
+    from tamp_graph.solvers.tours.distances import Distances
 
 _SITE_SUFFIXES = (".yaml", ".yml", ".json")
 
@@ -31,6 +35,12 @@ class View:
         self.parser = MissionParser({name: region.use for name, region in site.regions.items()})
         self.checker = Checker(site)
         self.graph = GraphSolver(site, stored.graph) if stored and stored.graph else None
+
+    @cached_property
+    def distances(self) -> "Distances":
+        from tamp_graph.solvers.tours.distances import Distances  # SciPy is slow to import
+
+        return Distances(self.site)
 
 
 class Binding:

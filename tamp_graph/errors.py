@@ -52,3 +52,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "There are none."
     listed = ", ".join(map(show, list(by_folded.values())[:12]))
     return f"Choose from {listed}{', ...' if len(by_folded) > 12 else '.'}"
+
+
+def require_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {option} {show(value)}. {suggest(str(value), choices)}")

@@ -13,6 +13,7 @@ NAME_LENGTH = 200
 EDGE_COST = 1e12
 MISSION_LENGTH = 100_000
 MISSION_DEPTH = 100
+MISSION_POINTS = 4_000  # robots, and entrances of the regions that one mission visits
 
 GRAPH_OUTCOMES = 20_000_000
 GRAPH_PLACES = 4_000

@@ -7,17 +7,18 @@ from types import TracebackType
 from typing import Any, Self
 
 from tamp_graph.binding import Binding, View
-from tamp_graph.errors import InputError, InvalidPlanError, MissionError, StoreError, show, suggest
+from tamp_graph.errors import InvalidPlanError, MissionError, StoreError, require_choice
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.result import Plan, Route, tidy
 from tamp_graph.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
+from tamp_graph.solvers.budget import DEFAULT_SECONDS, Budget
 from tamp_graph.solvers.conflict import minimal_conflict
-from tamp_graph.solvers.solution import Solution
+from tamp_graph.solvers.request import Request
+from tamp_graph.solvers.solution import Annealing, Solution
 from tamp_graph.store.protocol import Replaced
 
-SOLVERS = ("auto", "graph")
-CONSTRUCTIONS = ("compact",)
+CONSTRUCTIONS = ("compact", "paper")
 
 _ATTEMPTS = 20
 
@@ -45,16 +46,25 @@ class Planner:
 
     def build(self, construction: str = "compact") -> dict[str, Any]:
         """Publish the site and its graph, replacing what has its name. Returns what `build --json` prints."""
-        _require_choice("construction", construction, CONSTRUCTIONS)
+        require_choice("construction", construction, CONSTRUCTIONS)
         return self._binding.build(construction)
 
-    def plan(self, mission: str, *, solver: str = "auto") -> Plan:
+    def plan(
+        self,
+        mission: str,
+        *,
+        solver: str = "auto",
+        time_limit: float | None = None,
+        horizon: int | None = None,
+        annealing: Annealing | None = None,
+    ) -> Plan:
         """The cheapest routes that satisfy the mission."""
-        _require_choice("solver", solver, SOLVERS)
+        request = Request(solver, DEFAULT_SECONDS if time_limit is None else time_limit, horizon, annealing)
+        request.validate()
         for _ in range(_ATTEMPTS):
             view = self._binding.view
             try:
-                return self._answer(view, mission)
+                return self._answer(view, mission, request)
             except Replaced:
                 self._binding.refresh(view)
         raise StoreError(
@@ -70,7 +80,7 @@ class Planner:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self.close()
 
-    def _answer(self, view: View, text: str) -> Plan:
+    def _answer(self, view: View, text: str, request: Request) -> Plan:
         started = perf_counter()
         try:
             mission = view.parser.parse(text)
@@ -78,6 +88,23 @@ class Planner:
             if view.stored:
                 view.stored.confirm()  # a newer version of the site may have the region
             raise
+        if request.solver in ("ilp", "anneal"):
+            from tamp_graph.solvers.anneal import solve_by_annealing
+            from tamp_graph.solvers.ilp.cells import solve_by_ilp
+            from tamp_graph.solvers.tours.scene import Scene
+
+            if view.stored:
+                view.stored.confirm()
+            started = perf_counter()
+            scene = Scene(view.site, view.distances, list(view.site.robots.values()))
+            budget = Budget(request.time_limit, self._reporter)
+            if request.solver == "ilp":
+                solution = solve_by_ilp(scene, mission, request.horizon, budget)
+            else:
+                solution = solve_by_annealing(scene, mission, request.annealing or Annealing(), budget)
+            plan = _certify(view, mission, solution, request.solver)
+            plan.seconds = perf_counter() - started
+            return plan
         graph = view.graph
         if graph is None:
             paused = perf_counter()
@@ -109,8 +136,3 @@ def _certify(view: View, mission: Formula, solution: Solution, solver: str) -> P
     cost = tidy(cost)
     bound = cost if status == "optimal" else min(cost, tidy(bound or 0))
     return Plan(status, cost, bound, solver, 0, routes, None, reason, target)
-
-
-def _require_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"unknown {option} {show(value)}. {suggest(str(value), choices)}")

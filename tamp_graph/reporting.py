@@ -16,6 +16,10 @@ class Reporter:
     def warn(self, message: str) -> None:
         logging.getLogger("tamp_graph").warning("%s", message)
 
+    def absorb_interrupt(self) -> bool:
+        """Whether Ctrl-C should end a search with its best plan, in place of raising KeyboardInterrupt."""
+        return False
+
     @contextmanager
     def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:
         """A piece of long work. The callback takes the amount of `total` just done."""

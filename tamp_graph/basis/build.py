@@ -3,6 +3,7 @@
 from tamp_graph.basis.compact import build_compact
 from tamp_graph.basis.estimate import estimate
 from tamp_graph.basis.graph import BasisGraph
+from tamp_graph.basis.paper import build_paper
 from tamp_graph.basis.tree import rank
 from tamp_graph.net.monitored import monitor
 from tamp_graph.net.petri import PetriNet
@@ -16,5 +17,5 @@ def build_graph(site: Site, construction: str = "compact", reporter: Reporter = 
     estimate(net)
     simplified = simplify(net, reporter)
     monitored = monitor(net, simplified)
-    tree = build_compact(monitored, reporter)
+    tree = (build_paper if construction == "paper" else build_compact)(monitored, reporter)
     return rank(tree, simplified, monitored, construction)

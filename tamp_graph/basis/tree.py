@@ -37,7 +37,7 @@ def rank(tree: Tree, simplified: SimplifiedNet, net: MonitoredNet, construction:
     fired = np.zeros(simplified.costs.size, bool)
     fired[tree.moves] = True
     renumbered = (np.cumsum(fired) - 1).astype(np.int32)
-    offsets, moves = _reorder_moves(order, tree.lengths, tree.moves, renumbered)
+    offsets, moves = gather_runs(order, np.append(0, np.cumsum(tree.lengths)), renumbered[tree.moves])
 
     markings = Markings(
         cost=tree.cost[order],
@@ -65,15 +65,13 @@ def _narrow(values: np.ndarray, largest: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _reorder_moves(
-    order: np.ndarray, lengths: np.ndarray, moves: np.ndarray, renumbered: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    ends = np.cumsum(lengths)
-    offsets, reordered = np.zeros(len(order) + 1, np.int64), np.empty_like(moves)
-    filled = 0
-    for position, marking in enumerate(order):
-        for i in range(ends[marking] - lengths[marking], ends[marking]):
-            reordered[filled] = renumbered[moves[i]]
-            filled += 1
-        offsets[position + 1] = filled
-    return offsets, reordered
+def gather_runs(chosen: np.ndarray, offsets: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the runs `values[offsets[i]:offsets[i + 1]]`, the chosen ones in order, with their new offsets."""
+    new_offsets = np.zeros(len(chosen) + 1, np.int64)
+    for position, run in enumerate(chosen):
+        new_offsets[position + 1] = new_offsets[position] + offsets[run + 1] - offsets[run]
+    gathered = np.empty(new_offsets[-1], values.dtype)
+    for position, run in enumerate(chosen):
+        for i in range(offsets[run + 1] - offsets[run]):
+            gathered[new_offsets[position] + i] = values[offsets[run] + i]
+    return new_offsets, gathered

@@ -23,7 +23,10 @@ from tamp_graph.files.document import read_document
 from tamp_graph.files.text import read_text
 from tamp_graph.plan.browse import to_cypher
 from tamp_graph.plan.result import Plan
-from tamp_graph.planner import SOLVERS, Planner
+from tamp_graph.planner import Planner
+from tamp_graph.solvers.budget import DEFAULT_SECONDS
+from tamp_graph.solvers.request import SOLVERS
+from tamp_graph.solvers.solution import Annealing
 
 _EXIT_CODES = {"optimal": Exit.DONE, "feasible": Exit.DONE, "infeasible": Exit.NO_PLAN, "unknown": Exit.LIMIT}
 
@@ -40,14 +43,38 @@ def plan(
     cypher: Annotated[
         bool, typer.Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
     ] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For each mission's search.")
+    ] = DEFAULT_SECONDS,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="STEPS", help="ilp: the most moves for one robot.")
+    ] = None,
+    searches: Annotated[
+        int | None, typer.Option(metavar="N", help="anneal: tries at each temperature.")
+    ] = None,
+    initial_temperature: Annotated[
+        float, typer.Option(metavar="T", help="anneal.")
+    ] = Annealing.initial_temperature,
+    final_temperature: Annotated[
+        float, typer.Option(metavar="T", help="anneal.")
+    ] = Annealing.final_temperature,
+    cooling: Annotated[float, typer.Option(metavar="FACTOR", help="anneal.")] = Annealing.cooling,
+    seed: Annotated[int, typer.Option(metavar="N", help="anneal.")] = Annealing.seed,
 ) -> None:
     """Find the cheapest routes for a mission."""
+    annealing = Annealing(searches, initial_temperature, final_temperature, cooling, seed)
     if (mission is None) == (missions is None):
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
     with Planner(site, store, _reporter=TerminalReporter()) as planner:
 
         def answer(text: str) -> Plan:
-            result = planner.plan(text, solver="graph" if cypher and solver == "auto" else solver)
+            result = planner.plan(
+                text,
+                solver="graph" if cypher and solver == "auto" else solver,
+                time_limit=time_limit,
+                horizon=horizon,
+                annealing=None if annealing == Annealing() else annealing,
+            )
             drawing = {"cypher": to_cypher(result)} if cypher and result.robots else {}
             if as_json:
                 emit_json(result.to_dict() | drawing)

@@ -1,0 +1,51 @@
+"""A long seeded comparison of the planner with brute force, over many small sites."""
+
+import argparse
+import multiprocessing
+import random
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from tamp_graph import Planner, Site
+from tests.generate import random_mission, random_site
+from tests.oracle import Oracle, text
+
+MISSIONS_A_SITE = 200
+
+
+def compare(seed: int, solver: str) -> Counter[str]:
+    """Even seeds use the compact construction, and odd ones the paper's."""
+    rng, tally = random.Random(seed), Counter[str]()
+    spec = random_site(rng, regions=5)
+    oracle = Oracle(spec)
+    with tempfile.TemporaryDirectory() as store, Planner(Site.from_dict(spec), store) as planner:
+        if solver == "graph":
+            planner.build("paper" if seed % 2 else "compact")
+        for _ in range(MISSIONS_A_SITE):
+            mission = random_mission(rng, spec)
+            plan = planner.plan(text(mission), solver=solver)
+            if fault := oracle.fault(mission, plan):
+                print(f"seed {seed}: {text(mission)}: {fault}", flush=True)
+            tally["wrong" if fault else plan.status] += 1
+    return tally
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--missions", type=int, default=1_000_000)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--solver", default="graph")
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + -(-options.missions // MISSIONS_A_SITE))
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        tally = sum(pool.map(partial(compare, solver=options.solver), seeds, chunksize=10), Counter())
+    counts = ", ".join(f"{tally[kind]:,} {kind}" for kind in ("optimal", "infeasible", "wrong"))
+    print(f"{tally.total():,} missions on {len(seeds):,} sites: {counts}")
+    sys.exit(1 if tally["wrong"] else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""How long a solver may take."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tamp_graph.reporting import QUIET, Reporter
+
+DEFAULT_SECONDS = 60.0
+
+
+class OutOfTime(Exception):
+    """The budget ran out before there was anything to report."""
+
+
+class Budget:
+    def __init__(self, seconds: float = DEFAULT_SECONDS, reporter: Reporter = QUIET) -> None:
+        self.seconds = seconds
+        self.reporter = reporter
+        self._deadline = time.monotonic() + seconds
+        self._interrupted = False
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self._interrupted else max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def ending(self) -> str:
+        """Why the search stopped, as the start of a sentence."""
+        return (
+            "The search was interrupted"
+            if self._interrupted
+            else f"The time limit of {self.seconds:g} s was reached"
+        )
+
+    def require_time(self) -> None:
+        if not self.left:
+            raise OutOfTime
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Where the reporter allows it, Ctrl-C ends the budget and keeps what has been found."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not self.reporter.absorb_interrupt():
+                raise
+            self._interrupted = True
+
+    @contextmanager
+    def stage(self, description: str) -> Iterator[Callable[[], None]]:
+        """A progress bar of the time used. Call the function to move it on."""
+        with self.reporter.stage(description, self.seconds) as advance:
+            left = self.seconds
+
+            def tick() -> None:
+                nonlocal left
+                advance(left - self.left)
+                left = self.left
+
+            yield tick

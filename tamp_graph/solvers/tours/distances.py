@@ -1,0 +1,87 @@
+"""Shortest-path trees on a site's map with some nodes closed, kept between missions."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from tamp_graph.net.paths import adjacency
+from tamp_graph.site.model import Site
+from tamp_graph.solvers.budget import Budget
+
+_CACHE_BYTES = 256 * 2**20
+_CELLS_AT_ONCE = 2**20
+
+
+class Closure(NamedTuple):
+    """What a robot may not enter."""
+
+    regions: frozenset[str]
+    nodes: frozenset[int]
+
+
+class ShortestPaths(NamedTuple):
+    distances: np.ndarray
+    predecessors: np.ndarray
+
+
+class Distances:
+    """Safe across threads. The trees least recently used are dropped first."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.batch = max(1, _CELLS_AT_ONCE // site.map.size)
+        """How many trees to ask for at once, to keep memory and the time between checks small."""
+        self._capacity = max(self.batch, min(100_000, _CACHE_BYTES // (12 * site.map.size)))
+        self._trees: OrderedDict[tuple[Closure, int], ShortestPaths] = OrderedDict()
+        self._matrix: tuple[Closure, csr_array] | None = None
+        self._entrances: dict[str, list[int]] = {}
+        self._lock = threading.Lock()
+
+    def trees(
+        self, closure: Closure, sources: Sequence[int], budget: Budget | None = None
+    ) -> list[ShortestPaths]:
+        with self._lock:
+            missing = [source for source in dict.fromkeys(sources) if (closure, source) not in self._trees]
+            if missing:
+                if budget:
+                    budget.require_time()
+                found = dijkstra(self._open(closure), indices=missing, return_predecessors=True)
+                for source, distances, predecessors in zip(missing, *found):
+                    self._trees[closure, source] = ShortestPaths(distances.copy(), predecessors.copy())
+            trees = []
+            for source in sources:
+                self._trees.move_to_end((closure, source))
+                trees.append(self._trees[closure, source])
+            while len(self._trees) > self._capacity:
+                self._trees.popitem(last=False)
+            return trees
+
+    def entrances(self, region: str) -> list[int]:
+        """The nodes at which a robot coming from outside can first be in the region."""
+        if region not in self._entrances:
+            nodes = self.site.regions[region].nodes
+            if len(nodes) > 1:
+                tails, heads, _ = self.site.map.arcs
+                inside = np.zeros(self.site.map.size, bool)
+                inside[nodes] = True
+                nodes = np.unique(heads[inside[heads] & ~inside[tails]])
+            self._entrances[region] = nodes.tolist()
+        return self._entrances[region]
+
+    def closed(self, closure: Closure) -> np.ndarray:
+        closed = np.zeros(self.site.map.size, bool)
+        closed[list(closure.nodes)] = True
+        for region in closure.regions:
+            closed[self.site.regions[region].nodes] = True
+        return closed
+
+    def _open(self, closure: Closure) -> csr_array:
+        if self._matrix is None or self._matrix[0] != closure:
+            arcs = self.site.map.arcs
+            self._matrix = closure, adjacency(arcs, self.site.map.size, ~self.closed(closure)[arcs.heads])
+        return self._matrix[1]
