@@ -32,6 +32,7 @@ def _build(spec: Spec, store: str, construction: str) -> Build:
     loaded = peak_bytes()
     with Planner(Site.from_dict(spec), store) as planner:
         seconds, built = timed(planner.build, construction)
+    assert built["changed"], "the store already held this graph, so nothing was measured"
     return Build(built["markings"], seconds, peak_bytes(), peak_bytes() - loaded)
 
 

@@ -102,12 +102,12 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results"))
     parser.add_argument("--missions", type=int, default=20, help="at each point")
     parser.add_argument("--ilp-missions", type=int, default=1, help="how many of them `ilp` gets")
-    parser.add_argument("--cap", type=float, help="seconds for each `ilp` mission; 15, or 2 when quick")
+    parser.add_argument("--cap", type=float, help="seconds for each `ilp` mission; 5, or 2 when quick")
     parser.add_argument(
-        "--most-streamed", type=int, default=300_000, help="markings; larger graphs skip Neo4j"
+        "--most-streamed", type=int, default=100_000, help="markings; larger graphs skip Neo4j"
     )
     options = parser.parse_args()
-    options.cap = options.cap or (2 if options.quick else 15)
+    options.cap = options.cap or (2 if options.quick else 5)
     options.out.mkdir(parents=True, exist_ok=True)
 
     rows = []

@@ -66,7 +66,7 @@ def maps(report: Report, store: str) -> None:
     rooms = isolated.build(open_grid(3, 10, 50, room=4), store)
     report.row("3 robots, 10 rooms of 4x4 on 50x50: build", rooms.seconds, "s", ("<=", 5))
     for widths in ((50, 158), (158, 500)):
-        small, large = (isolated.build(open_grid(3, 10, width), store) for width in widths)
+        small, large = (isolated.build(open_grid(3, 10, width), f"{store}/{widths[0]}") for width in widths)
         title = f"from {widths[0]}x{widths[0]} to {widths[1]}x{widths[1]}, ten times the cells"
         report.row(f"{title}: build time", large.seconds / small.seconds, "x", ("<=", 10))
         report.row("  memory that the build adds", large.added_bytes / small.added_bytes, "x", ("<=", 10))
