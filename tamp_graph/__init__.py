@@ -8,7 +8,7 @@ from tamp_graph.plan.browse import to_subgraph
 from tamp_graph.plan.result import Plan, Route
 from tamp_graph.planner import Planner
 from tamp_graph.site.model import Site
-from tamp_graph.solvers.solution import Annealing
+from tamp_graph.solvers.request import Annealing
 
 __all__ = [
     "Annealing",

@@ -7,22 +7,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tamp_graph.basis.estimate import estimate
 from tamp_graph.basis.graph import BasisGraph
-from tamp_graph.errors import DamagedStoreError, InputError, ReadOnlyStoreError
+from tamp_graph.errors import DamagedStoreError, InputError, LimitError, ReadOnlyStoreError
 from tamp_graph.files.text import clean_name
 from tamp_graph.mission.parser import MissionParser
+from tamp_graph.net.petri import PetriNet
 from tamp_graph.plan.checker import Checker
 from tamp_graph.reporting import Reporter
 from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.graph import GraphSolver
 from tamp_graph.store import open_store
 from tamp_graph.store.memory import MemoryGraph
 from tamp_graph.store.protocol import Store, StoredGraph, StoredSite
 
 if TYPE_CHECKING:
-    from tamp_graph.solvers.tours.distances import Distances
+    from tamp_graph.solvers.searcher import Searcher
 
 _SITE_SUFFIXES = (".yaml", ".yml", ".json")
+_QUICK_BUILD_SECONDS = 2
 
 
 class View:
@@ -34,13 +38,21 @@ class View:
         """Set when the site came from the store."""
         self.parser = MissionParser({name: region.use for name, region in site.regions.items()})
         self.checker = Checker(site)
+        self.situation = Situation.of(site)
+        self.goes_direct = False
+        """Set once `auto` has found that no graph is stored, and that none is worth building."""
         self.graph = GraphSolver(site, stored.graph) if stored and stored.graph else None
 
-    @cached_property
-    def distances(self) -> "Distances":
-        from tamp_graph.solvers.tours.distances import Distances  # SciPy is slow to import
+    def confirm(self) -> None:
+        """Raise `Replaced` if the site came from the store and is no longer the published one."""
+        if self.stored:
+            self.stored.confirm()
 
-        return Distances(self.site)
+    @cached_property
+    def searcher(self) -> "Searcher":
+        from tamp_graph.solvers.searcher import Searcher  # numba and SciPy are slow to import
+
+        return Searcher(self.site)
 
 
 class Binding:
@@ -77,13 +89,21 @@ class Binding:
             if self.view is stale:
                 self.view = self._by_name(stale.site.name) if stale.stored else View(stale.site)
 
-    def find_graph(self, view: View) -> GraphSolver:
+    def find_graph(self, view: View, *, only_if_quick: bool) -> GraphSolver | None:
         """The stored graph if it is of this very site, or else a new one, published if the name is free."""
         with self._lock:
-            if view.graph is None:
-                stored = view.stored or self.store.open(view.site.name)
-                graph = _graph_of(stored, view.site) or self._build_for_planning(view.site, stored)
-                view.graph = GraphSolver(view.site, graph)
+            if view.graph or (only_if_quick and view.goes_direct):
+                return view.graph
+            site, stored = view.site, view.stored or self.store.open(view.site.name)
+            if stored and stored.entry.fingerprint != site.fingerprint:
+                self._reporter.warn(
+                    f"The store holds a different site named {site.name!r}, which is left as it is. "
+                    "Run `tamp-graph build` on the site file to replace it."
+                )
+            graph = _graph_of(stored, site)
+            if graph is None and not (only_if_quick and (stored or not self._is_quick(site))):
+                graph = self._build_for_planning(site, publish=stored is None)
+            view.graph, view.goes_direct = GraphSolver(site, graph) if graph else None, graph is None
             return view.graph
 
     def build(self, construction: str) -> dict[str, Any]:
@@ -92,35 +112,49 @@ class Binding:
             stored = self.store.open(site.name)
         except DamagedStoreError:
             stored = None
-        if stored and (stored.entry.fingerprint, stored.entry.construction) == (
-            site.fingerprint,
-            construction,
-        ):
-            entry, changed = stored.entry, False
-        else:
-            graph = self._construct(site, construction)
-            entry, changed = self.store.publish(site, graph, replace=True, reporter=self._reporter), True
+        entry = stored.entry if stored and stored.entry.fingerprint == site.fingerprint else None
+        graph, notes = None, {}
+        if entry is None or entry.construction != construction:
+            try:
+                graph = self._construct(site, construction)
+            except LimitError as error:
+                if construction != "compact":
+                    raise
+                notes["note"] = (
+                    f"The site is too large for a graph, so missions on it are solved directly: {error}"
+                )
+        changed = entry is None or graph is not None
+        if entry is None or changed:
+            entry = self.store.publish(site, graph, replace=True, reporter=self._reporter)
         self.refresh(self.view)
-        return {**entry.to_dict(), "changed": changed, "seconds": round(time.perf_counter() - started, 6)}
+        return {
+            **entry.to_dict(),
+            "changed": changed,
+            "seconds": round(time.perf_counter() - started, 6),
+            **notes,
+        }
 
-    def _build_for_planning(self, site: Site, stored: StoredSite | None) -> StoredGraph:
-        self._reporter.note(f"Building the graph of {site.name!r}.")
-        graph = self._construct(site, "compact")
+    def _is_quick(self, site: Site) -> bool:
         try:
-            if stored is None:
+            size = estimate(PetriNet.of(site))
+        except LimitError:
+            return False
+        return size.seconds + size.outcomes / self.store.markings_per_second <= _QUICK_BUILD_SECONDS
+
+    def _build_for_planning(self, site: Site, *, publish: bool) -> StoredGraph:
+        graph, stored = self._construct(site, "compact"), None
+        self._reporter.note(f"Built the graph of {site.name!r}: {len(graph):,} markings.")
+        try:
+            if publish:
                 self.store.publish(site, graph, replace=False, reporter=self._reporter)
                 stored = self.store.open(site.name)
         except ReadOnlyStoreError as error:
             self._reporter.warn(f"The graph is not saved: {error}")
-        if stored and stored.entry.fingerprint != site.fingerprint:
-            self._reporter.warn(
-                f"The store holds a different site named {site.name!r}, so this graph is not saved. "
-                "Run `tamp-graph build` on the site file to replace it."
-            )
         return _graph_of(stored, site) or MemoryGraph(site, graph)
 
     def _construct(self, site: Site, construction: str) -> BasisGraph:
-        from tamp_graph.basis.build import build_graph  # numba and SciPy are slow to import
+        estimate(PetriNet.of(site))  # refuse before loading numba and SciPy, which is slow
+        from tamp_graph.basis.build import build_graph
 
         return build_graph(site, construction, self._reporter)
 

@@ -1,7 +1,8 @@
 """The errors a user can meet. Each message names what is wrong and what to do about it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class TampGraphError(Exception):
@@ -57,3 +58,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def require_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"unknown {option} {show(value)}. {suggest(str(value), choices)}")
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put a file or field in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{where}: {error}") from error.__cause__

@@ -1,21 +1,23 @@
 """The pipeline: parse the mission, solve it, check the plan."""
 
-import math
 import os
+from collections.abc import Iterable, Iterator, Mapping
 from time import perf_counter
 from types import TracebackType
 from typing import Any, Self
 
 from tamp_graph.binding import Binding, View
-from tamp_graph.errors import InvalidPlanError, MissionError, StoreError, require_choice
-from tamp_graph.mission.syntax import Formula
-from tamp_graph.plan.result import Plan, Route, tidy
+from tamp_graph.errors import InputError, StoreError, require_choice
+from tamp_graph.plan.certify import certify
+from tamp_graph.plan.result import Plan
 from tamp_graph.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.budget import DEFAULT_SECONDS, Budget
 from tamp_graph.solvers.conflict import minimal_conflict
-from tamp_graph.solvers.request import Request
-from tamp_graph.solvers.solution import Annealing, Solution
+from tamp_graph.solvers.explain import explain
+from tamp_graph.solvers.graph import GraphSolver
+from tamp_graph.solvers.request import Annealing, Request
 from tamp_graph.store.protocol import Replaced
 
 CONSTRUCTIONS = ("compact", "paper")
@@ -54,12 +56,20 @@ class Planner:
         mission: str,
         *,
         solver: str = "auto",
+        at: Mapping[str, Any] | None = None,
+        block: Iterable[Any] | None = None,
         time_limit: float | None = None,
         horizon: int | None = None,
         annealing: Annealing | None = None,
     ) -> Plan:
-        """The cheapest routes that satisfy the mission."""
-        request = Request(solver, DEFAULT_SECONDS if time_limit is None else time_limit, horizon, annealing)
+        """The cheapest routes that satisfy the mission.
+
+        `at` gives the robots that have left their starts, and `block` positions that are closed.
+        `time_limit` is in seconds, and bounds any search; the default is 60.
+        """
+        seconds = DEFAULT_SECONDS if time_limit is None else time_limit
+        block = list(block) if isinstance(block, Iterator) else block  # it may be read more than once
+        request = Request(solver, at, block, seconds, horizon, annealing)
         request.validate()
         for _ in range(_ATTEMPTS):
             view = self._binding.view
@@ -84,55 +94,43 @@ class Planner:
         started = perf_counter()
         try:
             mission = view.parser.parse(text)
-        except MissionError:
-            if view.stored:
-                view.stored.confirm()  # a newer version of the site may have the region
+            situation, checker = view.situation, view.checker
+            if request.at or request.block:
+                situation = Situation.of(view.site, request.at, request.block)
+                checker = checker.given(situation)
+        except InputError:
+            view.confirm()  # a newer version of the site may accept it
             raise
-        if request.solver in ("ilp", "anneal"):
-            from tamp_graph.solvers.anneal import solve_by_annealing
-            from tamp_graph.solvers.ilp.cells import solve_by_ilp
-            from tamp_graph.solvers.tours.scene import Scene
 
-            if view.stored:
-                view.stored.confirm()
-            started = perf_counter()
-            scene = Scene(view.site, view.distances, list(view.site.robots.values()))
-            budget = Budget(request.time_limit, self._reporter)
-            if request.solver == "ilp":
-                solution = solve_by_ilp(scene, mission, request.horizon, budget)
-            else:
-                solution = solve_by_annealing(scene, mission, request.annealing or Annealing(), budget)
-            plan = _certify(view, mission, solution, request.solver)
-            plan.seconds = perf_counter() - started
-            return plan
-        graph = view.graph
+        paused = perf_counter()
+        graph = self._graph_for(view, situation, request)
         if graph is None:
-            paused = perf_counter()
-            graph = self._binding.find_graph(view)
-            started += perf_counter() - paused
-        plan = _certify(view, mission, graph.solve(mission), "graph")
+            view.confirm()
+            view.searcher  # noqa: B018 - loading it is start-up
+        started += perf_counter() - paused
+        budget = Budget(request.time_limit, self._reporter)
+
+        if graph:
+            solver, solution = "graph", graph.solve(mission)
+        else:
+            solver = "direct" if request.solver in ("auto", "graph") else request.solver
+            solution = view.searcher.solve(mission, situation, request, budget)
+        plan = certify(checker, mission, solution, solver)
+
         if plan.status == "infeasible":
-            plan.conflict = [str(part) for part in minimal_conflict(mission, graph.graph.satisfiable)]
+            may_hold = (
+                graph.graph.satisfiable
+                if graph
+                else lambda part: view.searcher.may_hold(part, situation, budget)
+            )
+            conflict = minimal_conflict(mission, may_hold)
+            plan.conflict = [str(part) for part in conflict]
+            unfinished = f"{budget.ending}, so the conflict may hold needless terms."
+            plan.reason = explain(view.site, situation, conflict) if graph or budget.left else unfinished
         plan.seconds = perf_counter() - started
         return plan
 
-
-def _certify(view: View, mission: Formula, solution: Solution, solver: str) -> Plan:
-    """Turn a solver's claim into a plan, if the independent checker agrees with it."""
-    status, claimed, paths, bound, reason, target = solution
-    if paths is None or claimed is None:
-        return Plan(status, None, None if bound is None else tidy(bound), solver, 0, reason=reason)
-    try:
-        costs = view.checker.check(mission, paths)
-        cost = math.fsum(costs.values())
-        if not math.isclose(cost, claimed, rel_tol=1e-9):
-            raise InvalidPlanError(f"it costs {cost}, not {claimed}.")
-    except InvalidPlanError as error:
-        fault = f"the `{solver}` solver's plan failed its check, and is withheld: {error}"
-        if solver == "graph":
-            raise StoreError(f"{fault} The stored graph is damaged: drop it and build it again.") from error
-        raise RuntimeError(f"{fault} This is a bug in tamp-graph.") from error
-    routes = {robot: Route(tidy(costs[robot]), path) for robot, path in paths.items()}
-    cost = tidy(cost)
-    bound = cost if status == "optimal" else min(cost, tidy(bound or 0))
-    return Plan(status, cost, bound, solver, 0, routes, None, reason, target)
+    def _graph_for(self, view: View, situation: Situation, request: Request) -> GraphSolver | None:
+        if request.solver not in ("auto", "graph") or situation != view.situation:
+            return None
+        return view.graph or self._binding.find_graph(view, only_if_quick=request.solver == "auto")

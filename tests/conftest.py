@@ -68,3 +68,15 @@ def write():
         return str(path)
 
     return to_file
+
+
+@pytest.fixture(params=["search", "circuits", "circuits alone"])
+def engine(request, monkeypatch):
+    """Forces one engine of the direct solver. Alone, CP-SAT gets no first plan from annealing."""
+    if request.param == "search":
+        monkeypatch.delattr("tamp_graph.solvers.direct.solver._solve_large")
+    else:
+        monkeypatch.setattr("tamp_graph.solvers.direct.search._GOALS", -1)
+    if request.param == "circuits alone":
+        monkeypatch.setattr("tamp_graph.solvers.direct.solver.anneal", lambda *_: None)
+    return request.param

@@ -1,8 +1,8 @@
 import pytest
 
 from tamp_graph import Planner, StoreError
+from tamp_graph.plan.result import Solution
 from tamp_graph.solvers.graph import GraphSolver
-from tamp_graph.solvers.solution import Solution
 from tests.sites import grid, grid_spec
 
 GOOD = [[0, 0], [0, 1], [1, 1], [2, 1], [2, 0]]

@@ -1,7 +1,6 @@
 """The offline stage, from a site to its graph."""
 
 from tamp_graph.basis.compact import build_compact
-from tamp_graph.basis.estimate import estimate
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.basis.paper import build_paper
 from tamp_graph.basis.tree import rank
@@ -14,7 +13,6 @@ from tamp_graph.site.model import Site
 
 def build_graph(site: Site, construction: str = "compact", reporter: Reporter = QUIET) -> BasisGraph:
     net = PetriNet.of(site)
-    estimate(net)
     simplified = simplify(net, reporter)
     monitored = monitor(net, simplified)
     tree = (build_paper if construction == "paper" else build_compact)(monitored, reporter)

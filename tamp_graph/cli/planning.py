@@ -18,17 +18,25 @@ from tamp_graph.cli.terminal import (
     emit,
     emit_json,
 )
-from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError
+from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError, located, show
 from tamp_graph.files.document import read_document
 from tamp_graph.files.text import read_text
 from tamp_graph.plan.browse import to_cypher
 from tamp_graph.plan.result import Plan
 from tamp_graph.planner import Planner
+from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.budget import DEFAULT_SECONDS
-from tamp_graph.solvers.request import SOLVERS
-from tamp_graph.solvers.solution import Annealing
+from tamp_graph.solvers.request import SOLVERS, Annealing
 
 _EXIT_CODES = {"optimal": Exit.DONE, "feasible": Exit.DONE, "infeasible": Exit.NO_PLAN, "unknown": Exit.LIMIT}
+
+AtOption = Annotated[
+    list[str] | None, typer.Option(metavar="ROBOT=POSITION", help="Where a robot is now. Repeatable.")
+]
+BlockOption = Annotated[
+    list[str] | None, typer.Option(metavar="POSITION", help="A position that is closed. Repeatable.")
+]
 
 
 def plan(
@@ -43,6 +51,8 @@ def plan(
     cypher: Annotated[
         bool, typer.Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
     ] = False,
+    at: AtOption = None,
+    block: BlockOption = None,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="For each mission's search.")
     ] = DEFAULT_SECONDS,
@@ -65,12 +75,15 @@ def plan(
     annealing = Annealing(searches, initial_temperature, final_temperature, cooling, seed)
     if (mission is None) == (missions is None):
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
-    with Planner(site, store, _reporter=TerminalReporter()) as planner:
+    reporter = TerminalReporter()
+    with Planner(site, store, _reporter=reporter) as planner:
 
         def answer(text: str) -> Plan:
             result = planner.plan(
                 text,
                 solver="graph" if cypher and solver == "auto" else solver,
+                at=_moved(at, planner.site),
+                block=block,
                 time_limit=time_limit,
                 horizon=horizon,
                 annealing=None if annealing == Annealing() else annealing,
@@ -82,12 +95,25 @@ def plan(
                 print(drawing["cypher"] + (";" if missions else ""))
             else:
                 print_plan(planner.site, result, text if missions else None)
+            if missions and reporter.interrupted:
+                raise typer.Exit(Exit.INTERRUPTED)
             return result
 
         code = (
             _answer_all(missions, answer, as_json) if missions else _EXIT_CODES[answer(mission or "").status]
         )
     raise typer.Exit(code)
+
+
+def _moved(at: list[str] | None, site: Site) -> dict[str, str]:
+    moved: dict[str, str] = {}
+    for option in at or ():
+        named = (name for name in site.robots if option.startswith(name + "="))  # a name may hold a `=`
+        robot = max(named, key=len, default=option.partition("=")[0])
+        if robot == option or robot in moved:
+            raise InputError(f"--at {show(option)}: give each robot once, as ROBOT=POSITION, such as r1=3,4.")
+        moved[robot] = option[len(robot) + 1 :]
+    return moved
 
 
 def _answer_all(path: Path, answer: Callable[[str], Plan], as_json: bool) -> Exit:
@@ -114,17 +140,19 @@ def check(
     plan_file: Annotated[Path, typer.Argument(metavar="PLAN.json", help="As `plan --json` prints it.")],
     as_json: JsonOption = False,
     store: StoreOption = None,
+    at: AtOption = None,
+    block: BlockOption = None,
 ) -> None:
     """Verify a plan: its moves, its cost, and that it satisfies the mission."""
-    from tamp_graph.files.models import located
     from tamp_graph.plan.document import check_document
 
     with Planner(site, store) as planner:
         view = View(planner.site)
     formula, document = view.parser.parse(mission), read_document(plan_file)
+    situation = Situation.of(view.site, _moved(at, view.site), block)
     try:
         with located(plan_file):
-            cost = check_document(view.site, formula, document)
+            cost = check_document(view.site, situation, formula, document)
     except InvalidPlanError as error:
         if as_json:
             emit_json({"valid": False, "reason": str(error)})

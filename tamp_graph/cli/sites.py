@@ -40,6 +40,8 @@ def build(
     entry = Entry.from_dict(built)
     outcome = f"published in {built['seconds']:.1f} s" if built["changed"] else "already up to date"
     emit((entry.name, "bold"), f": {outcome}. Graph: {describe_graph(entry)}, {size(entry.bytes)}.")
+    if "note" in built:
+        emit(built["note"])
 
 
 def list_sites(store: StoreOption = None, as_json: JsonOption = False) -> None:

@@ -36,6 +36,7 @@ class Exit(IntEnum):
     NO_PLAN = 3
     STORE = 4
     LIMIT = 5
+    INTERRUPTED = 130
 
 
 def emit(*parts: str | Text | tuple[str, str]) -> None:
@@ -70,6 +71,13 @@ class TerminalLog(logging.Handler):
 
 
 class TerminalReporter(Reporter):
+    interrupted = False
+
+    def absorb_interrupt(self) -> bool:
+        """A second Ctrl-C stops at once."""
+        first, self.interrupted = not self.interrupted, True
+        return first
+
     def note(self, message: str) -> None:
         tell(message)
 

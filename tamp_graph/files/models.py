@@ -1,8 +1,7 @@
 """pydantic at the input boundary: keys in any letter case, and errors in the user's terms."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -67,15 +66,6 @@ def validate(model: type[M], data: Any) -> M:
         problem = _describe(fault)
         ending = "" if problem.endswith((".", "?")) else "."
         raise InputError(f"{field}: {problem}{ending}" if field else problem + ending) from None
-
-
-@contextmanager
-def located(where: object) -> Iterator[None]:
-    """Put a file or field in front of any input error raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{where}: {error}") from error.__cause__
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

@@ -45,6 +45,10 @@ class Map(ABC):
     def pack(self) -> Packed:
         """The arguments that make this map again, and its `kind`."""
 
+    def arcs_open(self, blocked: np.ndarray) -> np.ndarray:
+        """Which arcs can still be driven when the nodes marked in `blocked` are obstacles."""
+        return ~blocked[self.arcs.heads]
+
     def position(self, node: int) -> Position:
         return self.positions([node])[0]
 

@@ -46,6 +46,13 @@ class GridMap(Map):
         heads = tails + offsets[directions]
         return Arcs(tails.astype(np.int32), heads.astype(np.int32), lengths[directions])
 
+    def arcs_open(self, blocked: np.ndarray) -> np.ndarray:
+        tails, heads, _ = self.arcs
+        if self.moves == 4 or not blocked.any():
+            return ~blocked[heads]
+        across = heads % self.width - tails % self.width  # a diagonal cuts no corner of an obstacle
+        return ~(blocked[heads] | blocked[tails + across] | blocked[heads - across])
+
     def locate(self, position: Any) -> int:
         x, y = read_point(position)
         column, row = self.cell(x, y)

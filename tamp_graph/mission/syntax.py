@@ -13,9 +13,11 @@ class Term:
     kind: str
     """`visit` or `end`."""
     region: str
+    robot: str | None = None
+    """None where any robot will do."""
 
     def __str__(self) -> str:
-        return f"{self.kind}({quote(self.region)})"
+        return f"{self.kind}({', '.join(quote(name) for name in (self.region, self.robot) if name)})"
 
 
 @dataclass(slots=True, unsafe_hash=True)

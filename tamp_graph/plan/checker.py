@@ -4,6 +4,7 @@ It walks paths over the original map, by the rules of movement stated afresh her
 cost, and evaluates the mission on the positions passed.
 """
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
@@ -15,6 +16,7 @@ from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
 from tamp_graph.mission.syntax import And, Formula, Not, Or, Term, conjuncts
 from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -39,10 +41,20 @@ class Checker:
     def __init__(self, site: Site) -> None:
         self._map = site.map
         self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
+        self._blocked: frozenset[int] = frozenset()
         self._step_costs = _Remembered(self._step_cost)
         self._regions = _Remembered[str, frozenset[Position]](
             lambda name: frozenset(site.map.positions(site.regions[name].nodes))
         )
+
+    def given(self, situation: Situation) -> "Checker":
+        """A checker for robots that have moved and positions that are closed."""
+        checker = copy.copy(self)
+        checker._starts = dict(zip(self._starts, self._map.positions(situation.starts)))
+        if situation.blocked:
+            checker._blocked = situation.blocked
+            checker._step_costs = _Remembered(checker._step_cost)
+        return checker
 
     def check(self, mission: Formula, paths: Paths) -> dict[str, float]:
         """Each robot's cost, or an InvalidPlanError that says what is wrong."""
@@ -84,30 +96,33 @@ class Checker:
     def _step_cost(self, step: tuple[Position, Position]) -> float:
         here, there = step
         if isinstance(self._map, GridMap):
-            cost = _grid_step(self._map, here, there)
+            cost = _grid_step(self._map, self._blocked, here, there)
         else:
             assert isinstance(self._map, GraphMap)
-            cost = _graph_step(self._map, here, there)
+            cost = _graph_step(self._map, self._blocked, here, there)
         if cost is None:
             raise InvalidPlanError(f"cannot move from {format_position(here)} to {format_position(there)}.")
         return cost
 
 
-def _grid_step(grid: GridMap, here: Position, there: Position) -> float | None:
+def _grid_step(grid: GridMap, blocked: frozenset[int], here: Position, there: Position) -> float | None:
     (x, y), (to_x, to_y) = (grid.cell(float(position[0]), float(position[1])) for position in (here, there))
     if not (0 <= to_x < grid.width and 0 <= to_y < grid.height) or max(abs(to_x - x), abs(to_y - y)) != 1:
         return None
     diagonal = to_x != x and to_y != y
     if diagonal and grid.moves != 8:
         return None
-    open_to_it = (GROUND, WATER) if grid.terrain[y, x] == WATER else (GROUND,)
-    if any(grid.terrain[cell] not in open_to_it for cell in ((to_y, to_x), (y, to_x), (to_y, x))):
-        return None
+    open_to_it = (GROUND, WATER) if grid.terrain.item(y, x) == WATER else (GROUND,)
+    for row, column in ((to_y, to_x), (y, to_x), (to_y, x)):
+        if grid.terrain.item(row, column) not in open_to_it or row * grid.width + column in blocked:
+            return None
     return grid.step * math.sqrt(2) if diagonal else grid.step
 
 
-def _graph_step(graph: GraphMap, here: Position, there: Position) -> float | None:
+def _graph_step(graph: GraphMap, blocked: frozenset[int], here: Position, there: Position) -> float | None:
     tails, heads, costs = graph.arcs
     tail, head = graph.index[str(here)], graph.index.get(str(there))
+    if head in blocked:
+        return None
     leaving = slice(*tails.searchsorted([tail, tail + 1]))
     return dict(zip(heads[leaving].tolist(), costs[leaving].tolist())).get(head)

@@ -10,6 +10,7 @@ from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.checker import Checker
 from tamp_graph.plan.result import tidy
 from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 
 
 class _RouteDocument(ForeignModel):
@@ -22,13 +23,13 @@ class _PlanDocument(ForeignModel):
     robots: dict[Name, _RouteDocument]
 
 
-def check_document(site: Site, mission: Formula, document: Any) -> float:
+def check_document(site: Site, situation: Situation, mission: Formula, document: Any) -> float:
     """The plan's cost, if its routes are drivable, satisfy the mission, and cost what it claims."""
     plan = validate(_PlanDocument, document)
     if not plan.robots:
         raise InvalidPlanError("the plan has no routes.")
     paths = {robot: _positions(site, f"{robot}'s path", route.path) for robot, route in plan.robots.items()}
-    costs = Checker(site).check(mission, paths)
+    costs = Checker(site).given(situation).check(mission, paths)
     total = math.fsum(costs.values())
     claims = [(f"{robot}'s route", route.cost, costs[robot]) for robot, route in plan.robots.items()]
     for what, claimed, actual in [*claims, ("the plan", plan.cost, total)]:

@@ -69,3 +69,18 @@ def tidy(cost: float) -> float:
 
 def _listed(positions: list[Position]) -> list[Any]:
     return [position if isinstance(position, str) else list(position) for position in positions]
+
+
+class Solution(NamedTuple):
+    """What a solver claims, before the checker has seen it."""
+
+    status: Status
+    cost: float | None = None
+    paths: dict[str, list[Position]] | None = None
+    lower_bound: float | None = None
+    """For `feasible` and `unknown`. An optimal cost is its own bound."""
+    reason: str | None = None
+    target: Target | None = None
+
+
+INFEASIBLE = Solution("infeasible")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from tamp_graph import limits
-from tamp_graph.errors import InputError
+from tamp_graph.errors import InputError, located
 from tamp_graph.files.document import read_document
-from tamp_graph.files.models import located, validate
+from tamp_graph.files.models import validate
 from tamp_graph.files.text import clean_name, read_text
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap

@@ -12,8 +12,9 @@ import numpy as np
 from tamp_graph.compiled import kernel
 from tamp_graph.mission.normal import FALSE, join
 from tamp_graph.mission.syntax import And, Formula, Or
+from tamp_graph.plan.result import Solution
 from tamp_graph.solvers.budget import Budget, OutOfTime
-from tamp_graph.solvers.solution import Annealing, Solution
+from tamp_graph.solvers.request import Annealing
 from tamp_graph.solvers.tours.goals import goal_formula, merge_choices
 from tamp_graph.solvers.tours.problem import Matrices, Problem, Tour
 from tamp_graph.solvers.tours.scene import Goal, Routes, Scene

@@ -17,7 +17,7 @@ class Budget:
     def __init__(self, seconds: float = DEFAULT_SECONDS, reporter: Reporter = QUIET) -> None:
         self.seconds = seconds
         self.reporter = reporter
-        self._deadline = time.monotonic() + seconds
+        self._deadline = time.monotonic() + seconds - min(0.5, seconds / 20)  # leave time to write the plan
         self._interrupted = False
 
     @property

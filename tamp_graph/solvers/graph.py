@@ -3,9 +3,8 @@
 from tamp_graph.basis.graph import Run
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula
-from tamp_graph.plan.result import Target
+from tamp_graph.plan.result import INFEASIBLE, Solution, Target
 from tamp_graph.site.model import Site
-from tamp_graph.solvers.solution import INFEASIBLE, Solution
 from tamp_graph.store.protocol import StoredGraph
 
 

@@ -15,10 +15,12 @@ import pulp
 from tamp_graph import limits
 from tamp_graph.errors import InputError
 from tamp_graph.mission.syntax import Formula, literals
+from tamp_graph.plan.result import INFEASIBLE, Solution
 from tamp_graph.solvers.anneal import best_of_draws
 from tamp_graph.solvers.budget import Budget, OutOfTime
 from tamp_graph.solvers.ilp.program import Program
-from tamp_graph.solvers.solution import INFEASIBLE, Annealing, Solution
+from tamp_graph.solvers.request import Annealing
+from tamp_graph.solvers.tours.distances import Closure
 from tamp_graph.solvers.tours.goals import goal_formula
 from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
 
@@ -84,9 +86,8 @@ class _Model:
         self.scene = scene
         self.program = program = Program()
         site_map, robots = scene.site.map, len(scene.starts)
-        self.arcs = [
-            arc for arc in zip(*(column.tolist() for column in site_map.arcs)) if arc[1] not in scene.blocked
-        ]
+        drivable = scene.distances.open_arcs(Closure(frozenset(), scene.blocked))
+        self.arcs = list(zip(*(column[drivable].tolist() for column in site_map.arcs)))
         places = np.flatnonzero(site_map.free).tolist()
         tokens = Counter(scene.starts)
         markings: list[dict[int, Any]] = [{place: tokens[place] for place in places}]

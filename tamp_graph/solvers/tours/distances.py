@@ -73,15 +73,15 @@ class Distances:
             self._entrances[region] = nodes.tolist()
         return self._entrances[region]
 
-    def closed(self, closure: Closure) -> np.ndarray:
-        closed = np.zeros(self.site.map.size, bool)
-        closed[list(closure.nodes)] = True
+    def open_arcs(self, closure: Closure) -> np.ndarray:
+        site_map = self.site.map
+        blocked, avoided = np.zeros((2, site_map.size), bool)
+        blocked[list(closure.nodes)] = True
         for region in closure.regions:
-            closed[self.site.regions[region].nodes] = True
-        return closed
+            avoided[self.site.regions[region].nodes] = True
+        return site_map.arcs_open(blocked) & ~avoided[site_map.arcs.heads]
 
     def _open(self, closure: Closure) -> csr_array:
         if self._matrix is None or self._matrix[0] != closure:
-            arcs = self.site.map.arcs
-            self._matrix = closure, adjacency(arcs, self.site.map.size, ~self.closed(closure)[arcs.heads])
+            self._matrix = closure, adjacency(self.site.map.arcs, self.site.map.size, self.open_arcs(closure))
         return self._matrix[1]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tamp_graph import limits
-from tamp_graph.mission.syntax import Formula, conjuncts, literals
+from tamp_graph.mission.syntax import And, Formula, conjuncts, literals, truth_table
 from tamp_graph.net.paths import path_to
 from tamp_graph.solvers.budget import Budget
 from tamp_graph.solvers.tours.distances import Closure
@@ -20,6 +20,13 @@ from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
 
 Tour = tuple[list[int], int]
 """The points that a robot goes to after its start, and the class that it finishes in."""
+
+
+class Found(NamedTuple):
+    tours: list[Tour] | None
+    bound: float
+    exact: bool
+    """The tours are optimal, or there are none."""
 
 
 class Matrices(NamedTuple):
@@ -75,6 +82,26 @@ class Problem:
         self.matrices = Matrices(
             group, *self._measure(budget), may_finish, concerns[:count], at_point, in_class[:count]
         )
+
+    def cost(self, tours: Sequence[Tour]) -> float:
+        total = 0.0
+        for robot, ((points, final), group) in enumerate(zip(tours, self.matrices.group)):
+            stops = [robot, *points]
+            total += (
+                self.matrices.travel[group, stops[:-1], points].sum()
+                + self.matrices.finish[group, stops[-1], final]
+            )
+        return float(total)
+
+    def satisfied(self, tours: Sequence[Tour]) -> bool:
+        """Whether the tours meet the conditions too."""
+        matrices, met = self.matrices, np.zeros(len(self.goals), bool)
+        for robot, (points, final) in enumerate(tours):
+            met |= matrices.concerns[:, robot] & (
+                matrices.at_point[:, points].any(axis=1) | matrices.in_class[:, final]
+            )
+        values = dict(zip(self.goals, met.astype(int).tolist()))
+        return bool(truth_table(And(tuple(self.conditions)), values.__getitem__) & 1)
 
     def routes(self, tours: Sequence[Tour]) -> Routes:
         """Spell tours out as paths on the map."""

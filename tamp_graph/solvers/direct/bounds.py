@@ -1,0 +1,116 @@
+"""Lower bounds from spanning trees.
+
+Take each required goal at the moment it is first met. Every route is then a path from its robot's
+start through some goals, so with all starts joined in one root, the routes form a spanning tree.
+"""
+
+import numpy as np
+
+from tamp_graph.compiled import kernel
+from tamp_graph.solvers.tours.problem import Matrices
+
+_ROUNDS = 400
+
+
+@kernel
+def goal_distances(matrices: Matrices, required: int) -> tuple[np.ndarray, np.ndarray]:
+    """The least cost [point, goal] of meeting a goal from a point, and [goal, goal] of joining two."""
+    groups, points, classes = matrices.finish.shape
+    near, gap = np.full((points, required), np.inf), np.full((required, required), np.inf)
+    for goal in range(required):
+        for group in range(groups):
+            for q in range(points):
+                for p in range(points if matrices.at_point[goal, q] else 0):
+                    near[p, goal] = min(near[p, goal], matrices.travel[group, p, q])
+            for final in range(classes):
+                for p in range(points if matrices.in_class[goal, final] else 0):
+                    near[p, goal] = min(near[p, goal], matrices.finish[group, p, final])
+    for a in range(required):
+        for p in range(points):
+            for b in range(required if matrices.at_point[a, p] else 0):
+                gap[a, b] = gap[b, a] = min(gap[a, b], near[p, b])
+        for final in range(classes):
+            for b in range(required if matrices.in_class[a, final] else 0):
+                if matrices.in_class[b, final]:
+                    gap[a, b] = 0
+    return near, gap
+
+
+def tree_bound(matrices: Matrices, required: int, known: float) -> tuple[float, np.ndarray]:
+    """Held and Karp's bound, and what it becomes [group, p, q] for plans that go from p straight to q.
+
+    A start has at most one edge and a goal two, or one if it is an end that no other end shares.
+    Penalties on those degrees are tuned by subgradient steps towards `known`, the cost of some plan.
+    """
+    robots = len(matrices.group)
+    near, gap = goal_distances(matrices, required)
+    weights = np.block([[np.full((robots, robots), np.inf), near[:robots]], [near[:robots].T, gap]])
+    ends = matrices.in_class[:required]
+    lone_end = ends.any(axis=1) & ~ends[:, ends.sum(axis=0) > 1].any(axis=1)
+    degrees = np.concatenate([np.ones(robots), 2.0 - lone_end])
+    rounds = min(_ROUNDS, 1 + 10**8 // weights.size) if known < np.inf else 1
+    bound, penalties, dearest = _held_karp(weights, degrees, robots, known, rounds)
+    if bound == np.inf:
+        return bound, matrices.travel
+
+    # A point stands for a node of the tree only if it meets one goal, and that goal is required.
+    node = np.full(matrices.at_point.shape[1], -1)
+    goals, points = np.nonzero(matrices.at_point[:required] & (matrices.at_point.sum(axis=0) == 1))
+    node[:robots], node[points] = np.arange(robots), robots + goals
+    forced = matrices.travel + (penalties[node, None] + penalties[node] - dearest[np.ix_(node, node)])
+    through = np.where((node[:, None] >= 0) & (node >= 0), bound + forced, 0)
+    slack = 1e-11 * (abs(bound) + 2 * penalties.sum())  # far above the rounding of these sums
+    return max(0.0, bound - slack), np.maximum(through - slack, matrices.travel)
+
+
+@kernel
+def _spanning_tree(weights: np.ndarray, penalties: np.ndarray, roots: int) -> tuple[np.ndarray, ...]:
+    """Prim's algorithm. Nodes in the order joined, and each one's parent and edge weight."""
+    size = len(weights)
+    order, parent, edge = np.arange(size), np.zeros(size, np.int64), np.full(size, np.inf)
+    edge[:roots] = 0
+    for joined in range(1, size):
+        last, nearest = order[joined - 1], joined
+        for i in range(max(joined, roots), size):
+            node = order[i]
+            weight = weights[last, node] + penalties[last] + penalties[node]
+            if weight < edge[node]:
+                edge[node], parent[node] = weight, last
+            if joined >= roots and edge[node] < edge[order[nearest]]:
+                nearest = i
+        order[joined], order[nearest] = order[nearest], order[joined]
+    return order, parent, edge
+
+
+@kernel
+def _held_karp(
+    weights: np.ndarray, degrees: np.ndarray, roots: int, known: float, rounds: int
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The best bound, its penalties, and the dearest edge on the tree's path between any two nodes."""
+    size = len(weights)
+    penalties, best_penalties = np.zeros(size), np.zeros(size)
+    best, pace = -np.inf, 1.5
+    for _ in range(rounds):
+        _, parent, edge = _spanning_tree(weights, penalties, roots)
+        bound, excess, norm = 0.0, -degrees, 0.0
+        for node in range(size):
+            bound += edge[node] - penalties[node] * degrees[node]
+            excess[node] += node >= roots
+            excess[parent[node]] += node >= roots
+        if bound > best:
+            best, best_penalties = bound, penalties.copy()
+        for node in range(size):
+            norm += excess[node] ** 2 if excess[node] > 0 or penalties[node] > 0 else 0
+        if norm == 0 or bound >= known or known == np.inf:
+            break
+        for node in range(size):
+            penalties[node] = max(0, penalties[node] + pace * (known - bound) / norm * excess[node])
+        pace *= 0.985
+
+    order, parent, edge = _spanning_tree(weights, best_penalties, roots)
+    dearest = np.zeros((size, size))
+    for joined in range(roots, size):
+        node = order[joined]
+        for other in order[:joined]:
+            dearest[node, other] = dearest[other, node] = max(edge[node], dearest[parent[node], other])
+    return best, best_penalties, dearest

@@ -1,0 +1,183 @@
+"""The large engine: CP-SAT circuits, asked only for something cheaper than a plan already known."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from tamp_graph.background import run_watched
+from tamp_graph.mission.syntax import And, Formula, Not, Or
+from tamp_graph.solvers.budget import Budget
+from tamp_graph.solvers.direct.bounds import tree_bound
+from tamp_graph.solvers.direct.scaling import Scale, proves
+from tamp_graph.solvers.tours.problem import Found, Problem, Tour
+
+_ARCS = 300_000
+
+
+def solve_circuits(
+    problem: Problem, known: list[Tour] | None, budget: Budget, *, any_plan: bool = False
+) -> Found:
+    matrices = problem.matrices
+    ceiling = problem.cost(known) if known else math.inf
+    bound, through = tree_bound(matrices, problem.required, ceiling)
+    if proves(bound, ceiling):
+        return Found(known, ceiling, True)
+
+    legs = np.concatenate([matrices.travel.ravel(), matrices.finish.ravel()])
+    legs = legs[(legs <= ceiling) & (legs < np.inf)]
+    most = min(ceiling, legs.max(initial=0) * (len(problem.points) + 1) * len(matrices.group))
+    scale = Scale.of(np.tile(legs, 2), most)
+    bound = scale.lift(bound)
+    cutoff = (scale.below(ceiling) + 0.5) / scale.factor if known and scale.exact else ceiling
+    fleets = _fleets(problem)
+    usable = [_useful_arcs(problem, fleet) & (through[matrices.group[fleet[0]]] < cutoff) for fleet in fleets]
+    if proves(bound, ceiling) or not budget.left or sum(map(np.count_nonzero, usable)) > _ARCS:
+        return Found(known, bound, proves(bound, ceiling))
+
+    model = _Model(problem, scale, ceiling)
+    for fleet, arcs in zip(fleets, usable):
+        model.add_fleet(fleet, arcs)
+    model.add_mission(any_plan)
+    status, solver = _solve(model.model, budget)
+    if status == cp_model.INFEASIBLE:
+        return Found(known, ceiling, True)
+    if (
+        status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+        and problem.cost(tours := model.tours(solver)) < ceiling
+    ):
+        known, ceiling = tours, problem.cost(tours)
+        if (
+            status == cp_model.OPTIMAL
+            and not any_plan
+            and not proves(solver.objective_value / scale.factor, ceiling)
+        ):
+            return solve_circuits(
+                problem, known, budget
+            )  # rounding left a doubt; a lower ceiling scales finer
+    if not any_plan and status != cp_model.MODEL_INVALID:
+        bound = max(bound, min(ceiling, solver.best_objective_bound / scale.factor))
+    return Found(known, bound, known is not None and proves(bound, ceiling))
+
+
+def _fleets(problem: Problem) -> list[list[int]]:
+    """Robots that the mission cannot tell apart share one circuit."""
+    matrices, alike = problem.matrices, defaultdict(list)
+    for robot, group in enumerate(matrices.group):
+        alike[group, matrices.concerns[:, robot].tobytes(), matrices.may_finish[robot].tobytes()].append(
+            robot
+        )
+    return list(alike.values())
+
+
+def _useful_arcs(problem: Problem, fleet: list[int]) -> np.ndarray:
+    """[p, q]: q meets a goal that p does not, and the fleet has a reason to be at p."""
+    meets = (problem.matrices.at_point & problem.matrices.concerns[:, fleet[:1]]).astype(np.float32)
+    sources = meets.any(axis=0)
+    sources[fleet] = True
+    return ((1 - meets).T @ meets > 0) & sources[:, None]
+
+
+def _solve(model: cp_model.CpModel, budget: Budget) -> tuple[Any, cp_model.CpSolver]:
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 1  # so that a search that ends always ends on the same plan
+    solver.parameters.linearization_level = 2
+    solver.parameters.catch_sigint_signal = False
+    solver.parameters.absolute_gap_limit = 0
+    solver.parameters.max_time_in_seconds = budget.left
+    statuses = []
+    with budget.interruptible(), budget.stage("Searching") as tick:
+        run_watched(lambda: statuses.append(solver.solve(model)), tick, solver.stop_search)
+    return statuses[0], solver
+
+
+class _Model:
+    """In each fleet's circuit, node 0 is a depot that leads to the starts, and node p + 1 is point p."""
+
+    def __init__(self, problem: Problem, scale: Scale, ceiling: float) -> None:
+        self.model = cp_model.CpModel()
+        self._problem, self._scale, self._ceiling = problem, scale, ceiling
+        self._literals: list[Any] = []
+        self._costs: list[float] = []
+        self._meeting: list[list[Any]] = [[] for _ in problem.goals]
+        self._exits: list[tuple[list[int], dict[int, list[tuple[int, Any]]]]] = []
+        """For each fleet and point, the steps from it: to a point, or ~class to finish."""
+
+    def add_fleet(self, fleet: list[int], usable: np.ndarray) -> None:
+        matrices, robot = self._problem.matrices, fleet[0]
+        travel, finish = matrices.travel[matrices.group[robot]], matrices.finish[matrices.group[robot]]
+        concerned = matrices.concerns[:, robot]
+        points = [*fleet, *np.flatnonzero(usable.any(axis=0)).tolist()]
+        node = {point: number for number, point in enumerate(points, 1)}
+        exits: dict[int, list[tuple[int, Any]]] = {point: [] for point in points}
+        arcs: list[Any] = [(0, node[start], True) for start in fleet]
+        for p in points:
+            for q in np.flatnonzero(usable[p]).tolist():
+                arcs.append((node[p], node[q], self._priced(travel[p, q])))
+                exits[p].append((q, arcs[-1][2]))
+            finishes = []
+            for final in np.flatnonzero(matrices.may_finish[robot] & (finish[p] < self._ceiling)).tolist():
+                finishes.append(self._priced(finish[p, final]))
+                exits[p].append((~final, finishes[-1]))
+                self._meets(matrices.in_class[:, final] & concerned, finishes[-1])
+            last = finishes[0] if len(finishes) == 1 else self.model.new_bool_var("")
+            if len(finishes) != 1:
+                self.model.add_exactly_one([*finishes, ~last])
+            arcs.append((node[p], 0, last))
+            if p not in fleet:
+                arcs.append((node[p], node[p], self.model.new_bool_var("")))
+                self._meets(matrices.at_point[:, p] & concerned, ~arcs[-1][2])
+        (self.model.add_circuit if len(fleet) == 1 else self.model.add_multiple_circuit)(arcs)
+        self._exits.append((fleet, exits))
+
+    def add_mission(self, any_plan: bool) -> None:
+        problem, at_point = self._problem, self._problem.matrices.at_point
+        shared = at_point[:, at_point.sum(axis=0) > 1].sum(axis=1)
+        for row, goal in enumerate(problem.goals[: problem.required]):
+            once = goal.kind == "visit" and not shared[row]  # a second such visit could be left out
+            (self.model.add_exactly_one if once else self.model.add_bool_or)(self._meeting[row])
+        met = {goal: self.model.new_bool_var("") for goal in problem.goals} if problem.conditions else {}
+        for literal, meeting in zip(met.values(), self._meeting):
+            self.model.add_max_equality(literal, [0, *meeting])
+        self.model.add_bool_and([self._implying(condition, met) for condition in problem.conditions])
+        if not any_plan:
+            total = cp_model.LinearExpr.weighted_sum(
+                self._literals, self._scale.integers(np.array(self._costs)).tolist()
+            )
+            self.model.minimize(total)
+            if self._ceiling < math.inf:
+                self.model.add(total <= self._scale.below(self._ceiling))
+
+    def tours(self, solver: cp_model.CpSolver) -> list[Tour]:
+        tours = {}
+        for fleet, exits in self._exits:
+            for robot in fleet:
+                steps = [robot]
+                while steps[-1] >= 0:
+                    steps.append(
+                        next(step for step, taken in exits[steps[-1]] if solver.boolean_value(taken))
+                    )
+                tours[robot] = steps[1:-1], ~steps[-1]
+        return [tours[robot] for robot in sorted(tours)]
+
+    def _priced(self, cost: float) -> Any:
+        self._literals.append(self.model.new_bool_var(""))
+        self._costs.append(cost)
+        return self._literals[-1]
+
+    def _meets(self, goals: np.ndarray, literal: Any) -> None:
+        for goal in np.flatnonzero(goals):
+            self._meeting[goal].append(literal)
+
+    def _implying(self, formula: Formula, met: dict[Any, Any]) -> Any:
+        """A literal that can be true only if the formula is."""
+        if isinstance(formula, Not):
+            return ~met[formula.operand]
+        if not isinstance(formula, And | Or):
+            return met[formula]
+        holds = self.model.new_bool_var("")
+        add = self.model.add_bool_and if isinstance(formula, And) else self.model.add_bool_or
+        add([self._implying(operand, met) for operand in formula.operands]).only_enforce_if(holds)
+        return holds

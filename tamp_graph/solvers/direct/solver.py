@@ -1,0 +1,131 @@
+"""Any Boolean mission, split into cases that the two engines can take.
+
+The engines need a formula that one more visit never harms. A `not visit` under an `or` breaks that,
+so it is first assumed true, which gives a lower bound. If the plan found holds anyway, it is optimal.
+If not, it crossed such a region, and the case splits: avoid the region, or do without that term.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
+from tamp_graph.mission.syntax import And, Formula, Not, conjuncts, literals, truth_table
+from tamp_graph.plan.result import INFEASIBLE, Solution
+from tamp_graph.solvers.anneal import anneal, best_of_draws
+from tamp_graph.solvers.budget import Budget, OutOfTime
+from tamp_graph.solvers.direct.scaling import proves
+from tamp_graph.solvers.direct.search import search
+from tamp_graph.solvers.request import Annealing
+from tamp_graph.solvers.tours.goals import goal_formula
+from tamp_graph.solvers.tours.problem import Found, Problem
+from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
+
+_CASES_BEFORE_ANNEALING = 20
+
+
+def solve_directly(scene: Scene, mission: Formula, budget: Budget, *, any_plan: bool = False) -> Solution:
+    formula = goal_formula(scene, mission)
+    best: Routes | None = None
+    numbers = count(1)
+    cases = [(0.0, 0, formula)]  # lowest bound first, and then the newest; a case stays until it is settled
+    unsettled = math.inf  # the lowest bound of a case that an engine gave up on
+    with budget.interruptible(), suppress(OutOfTime):
+        for turn in count(1):
+            if not cases or (best and (any_plan or proves(cases[0][0], best.cost))):
+                break
+            budget.require_time()
+            if turn == _CASES_BEFORE_ANNEALING and best is None:
+                best = best_of_draws(scene, formula, Annealing(), budget)
+            inherited, _, case = cases[0]
+            routes, bound, exact = _solve_relaxed(scene, case, budget, any_plan)
+            bound = max(bound, inherited)
+            heapq.heappop(cases)
+            if routes and not _holds(scene, case, routes):
+                for part in _split(scene, case, routes):
+                    heapq.heappush(cases, (bound, -next(numbers), part))
+            elif not exact:
+                unsettled = min(unsettled, bound)
+            if routes and (best is None or routes.cost < best.cost) and _holds(scene, formula, routes):
+                best = routes
+
+    bound = min(unsettled, cases[0][0] if cases else math.inf)
+    if best is None and bound == math.inf:
+        return INFEASIBLE
+    if best and proves(bound, best.cost):
+        return Solution("optimal", best.cost, scene.paths(best))
+    why = "The search could prove no more" if budget.left > budget.seconds / 10 else budget.ending
+    if best is None:
+        return Solution("unknown", lower_bound=bound, reason=f"{why}, and no plan had been found.")
+    return Solution("feasible", best.cost, scene.paths(best), bound, f"{why}, so a cheaper plan may exist.")
+
+
+def _solve_relaxed(
+    scene: Scene, case: Formula, budget: Budget, any_plan: bool
+) -> tuple[Routes | None, float, bool]:
+    def relax(goal: Goal, positive: bool) -> Formula:
+        return TRUE if goal.kind == "visit" and not positive else literal(goal, positive)
+
+    relaxed = case
+    if any(_optional_avoids(case)):
+        relaxed = join(
+            And, [part if isinstance(part, Not) else normalise(part, relax) for part in conjuncts(case)]
+        )
+    if relaxed == FALSE:
+        return None, math.inf, True
+    problem = Problem(scene, relaxed, budget)
+    found = search(problem, budget, any_plan=any_plan)
+    if not found.exact and not found.tours:
+        larger = _solve_large(problem, budget, any_plan)
+        found = larger._replace(bound=max(larger.bound, found.bound))
+    return problem.routes(found.tours) if found.tours else None, found.bound, found.exact
+
+
+def _solve_large(problem: Problem, budget: Budget, any_plan: bool) -> Found:
+    from tamp_graph.solvers.direct.circuit import solve_circuits  # OR-Tools is slow to import
+
+    known = None
+    with budget.interruptible():
+        # A first plan at once, so that a short limit still gets one; then the effort that pays for itself.
+        effort = 20 * len(problem.goals) + len(problem.goals) ** 2 // 2 + 20 * len(problem.points)
+        for settings in (Annealing(len(problem.points), cooling=0.9), Annealing(effort)):
+            tours = anneal(problem, settings, budget)
+            if (
+                tours
+                and problem.satisfied(tours)
+                and (not known or problem.cost(tours) < problem.cost(known))
+            ):
+                known = tours
+            if known and any_plan:
+                return Found(known, 0.0, False)
+    return solve_circuits(problem, known, budget, any_plan=any_plan)
+
+
+def _optional_avoids(case: Formula) -> Iterator[Goal]:
+    for part in conjuncts(case):
+        signed: Any = () if isinstance(part, Not | Goal) else literals(part)
+        yield from (goal for goal, positive in signed if goal.kind == "visit" and not positive)
+
+
+def _holds(scene: Scene, formula: Formula, routes: Routes) -> bool:
+    if not any(_optional_avoids(formula)):
+        return True  # nothing was relaxed
+    return bool(truth_table(formula, lambda goal: int(scene.met(goal, routes.nodes))) & 1)
+
+
+def _split(scene: Scene, case: Formula, routes: Routes) -> list[Formula]:
+    broken = [part for part in conjuncts(case) if not _holds(scene, part, routes)]
+    crossed: Any = next(
+        goal for part in broken for goal in _optional_avoids(part) if scene.met(goal, routes.nodes)
+    )
+
+    def avoiding(goal: Goal, positive: bool) -> Formula:
+        return literal(goal, positive) if goal != crossed else FALSE if positive else TRUE
+
+    def without(goal: Goal, positive: bool) -> Formula:
+        return FALSE if goal == crossed and not positive else literal(goal, positive)
+
+    return [normalise(case, without), join(And, [Not(crossed), normalise(case, avoiding)])]

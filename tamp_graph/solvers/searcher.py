@@ -1,0 +1,56 @@
+"""The solvers that work without a stored graph. Importing this loads numba and SciPy."""
+
+from functools import cache
+
+import numpy as np
+
+from tamp_graph.maps.grid import GridMap
+from tamp_graph.mission.syntax import Formula, Term
+from tamp_graph.plan.result import Solution
+from tamp_graph.site.model import Region, Site
+from tamp_graph.site.situation import Situation
+from tamp_graph.solvers.anneal import anneal, solve_by_annealing
+from tamp_graph.solvers.budget import Budget
+from tamp_graph.solvers.direct.bounds import tree_bound
+from tamp_graph.solvers.direct.search import search
+from tamp_graph.solvers.direct.solver import solve_directly
+from tamp_graph.solvers.request import Annealing, Request
+from tamp_graph.solvers.tours.distances import Distances
+from tamp_graph.solvers.tours.goals import goal_formula
+from tamp_graph.solvers.tours.problem import Problem
+from tamp_graph.solvers.tours.scene import Scene
+
+
+class Searcher:
+    def __init__(self, site: Site) -> None:
+        _load_kernels()
+        self._site = site
+        self._distances = Distances(site)
+
+    def scene(self, situation: Situation) -> Scene:
+        return Scene(self._site, self._distances, situation.starts, situation.blocked)
+
+    def solve(self, mission: Formula, situation: Situation, request: Request, budget: Budget) -> Solution:
+        scene = self.scene(situation)
+        if request.solver == "anneal":
+            return solve_by_annealing(scene, mission, request.annealing or Annealing(), budget)
+        if request.solver == "ilp":
+            from tamp_graph.solvers.ilp.cells import solve_by_ilp  # PuLP and HiGHS are slow to import
+
+            return solve_by_ilp(scene, mission, request.horizon, budget)
+        return solve_directly(scene, mission, budget)
+
+    def may_hold(self, mission: Formula, situation: Situation, budget: Budget) -> bool:
+        """False only where the mission is proved impossible."""
+        return solve_directly(self.scene(situation), mission, budget, any_plan=True).status != "infeasible"
+
+
+@cache
+def _load_kernels() -> None:
+    """Compile them or read them from disk now, so that no mission's time limit pays for it."""
+    site = Site("row", GridMap(np.ones((1, 2), np.uint8)), {"far": Region(np.ones(1, np.int32))}, {"r": 0})
+    scene, budget = Scene(site, Distances(site), [0]), Budget(3600)
+    problem = Problem(scene, goal_formula(scene, Term("visit", "far")), budget)
+    search(problem, budget)
+    anneal(problem, Annealing(1, cooling=0.01), budget)
+    tree_bound(problem.matrices, problem.required, 1.0)
