@@ -6,9 +6,14 @@ from typing import Any
 from numba import njit
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, release the GIL so that threads run side by side, and cache on disk."""
     try:
-        return njit(cache=True, nogil=True)(function)
+        return njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # numba found no folder that it can write
-        return njit(nogil=True)(function)
+        return njit(nogil=True, **options)(function)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a short kernel that allocates nothing. Counting references to its arguments would outweigh it."""
+    return kernel(function, _nrt=False)

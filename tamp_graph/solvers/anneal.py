@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.compiled import kernel
+from tamp_graph.compiled import inner_kernel, kernel
 from tamp_graph.mission.normal import FALSE, join
 from tamp_graph.mission.syntax import And, Formula, Or
 from tamp_graph.plan.result import Solution
@@ -121,7 +121,7 @@ def anneal(problem: Problem, settings: Annealing, budget: Budget) -> list[Tour] 
     return tours
 
 
-@kernel
+@inner_kernel
 def _cost(matrices: Matrices, rules: _Rules, state: _State) -> float:
     robots, total = len(state.final), 0.0
     robot = here = group = 0
@@ -146,7 +146,7 @@ def _cost(matrices: Matrices, rules: _Rules, state: _State) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _copy(source: _State, target: _State) -> None:
     for i in range(len(source.order)):
         target.order[i], target.point[i] = source.order[i], source.point[i]
@@ -154,7 +154,7 @@ def _copy(source: _State, target: _State) -> None:
         target.final[i] = source.final[i]
 
 
-@kernel
+@inner_kernel
 def _reverse(order: np.ndarray, first: int, last: int) -> None:
     for i in range((last - first + 1) // 2):
         order[first + i], order[last - i] = order[last - i], order[first + i]

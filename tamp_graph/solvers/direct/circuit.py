@@ -15,12 +15,29 @@ from tamp_graph.solvers.direct.scaling import Scale, proves
 from tamp_graph.solvers.tours.problem import Found, Problem, Tour
 
 _ARCS = 300_000
+_PROMISING_ARCS = 6  # for each point
 
 
 def solve_circuits(
     problem: Problem, known: list[Tour] | None, budget: Budget, *, any_plan: bool = False
 ) -> Found:
-    matrices = problem.matrices
+    """First on the arcs that the tree bound likes best, for a plan good enough to rule most others out."""
+    found = Found(known, 0.0, False)
+    if known:
+        found = _improve(problem, found, budget, _PROMISING_ARCS * len(problem.points))
+    while not found.exact and budget.left:
+        before, found = found, _improve(problem, found, budget, None, any_plan)
+        # Go on only if rounding left a doubt about a better plan: its lower cost allows a finer scale.
+        if found.tours is before.tours or any_plan:
+            break
+    return found
+
+
+def _improve(
+    problem: Problem, found: Found, budget: Budget, width: int | None, any_plan: bool = False
+) -> Found:
+    """Look for a cheaper plan, on about `width` arcs or else on all that could be in one."""
+    matrices, known = problem.matrices, found.tours
     ceiling = problem.cost(known) if known else math.inf
     bound, through = tree_bound(matrices, problem.required, ceiling)
     if proves(bound, ceiling):
@@ -29,37 +46,34 @@ def solve_circuits(
     legs = np.concatenate([matrices.travel.ravel(), matrices.finish.ravel()])
     legs = legs[(legs <= ceiling) & (legs < np.inf)]
     most = min(ceiling, legs.max(initial=0) * (len(problem.points) + 1) * len(matrices.group))
-    scale = Scale.of(np.tile(legs, 2), most)
-    bound = scale.lift(bound)
-    cutoff = (scale.below(ceiling) + 0.5) / scale.factor if known and scale.exact else ceiling
     fleets = _fleets(problem)
-    usable = [_useful_arcs(problem, fleet) & (through[matrices.group[fleet[0]]] < cutoff) for fleet in fleets]
-    if proves(bound, ceiling) or not budget.left or sum(map(np.count_nonzero, usable)) > _ARCS:
+    scale = Scale.of(legs, most, 2 * len(fleets))
+    bound = max(found.bound, scale.lift(bound))
+    cutoff = (scale.below(ceiling) + 0.5) / scale.factor if known and scale.exact else ceiling
+    promise = np.array(
+        [np.where(_useful_arcs(problem, f), through[matrices.group[f[0]]], np.inf) for f in fleets]
+    )
+    left_out = math.inf  # no plan that uses an arc left out for its promise alone costs less
+    if width and np.count_nonzero(promise < cutoff) > 2 * width:
+        cutoff = left_out = np.partition(promise.ravel(), width)[width]
+    if proves(bound, ceiling) or not budget.left or np.count_nonzero(promise < cutoff) > _ARCS:
         return Found(known, bound, proves(bound, ceiling))
 
     model = _Model(problem, scale, ceiling)
-    for fleet, arcs in zip(fleets, usable):
-        model.add_fleet(fleet, arcs)
+    for fleet, usable in zip(fleets, promise < cutoff):
+        model.add_fleet(fleet, usable)
     model.add_mission(any_plan)
-    status, solver = _solve(model.model, budget)
-    if status == cp_model.INFEASIBLE:
-        return Found(known, ceiling, True)
+    status, solver = _solve(model.model, budget, 1 if left_out == math.inf else 0.6)
     if (
         status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
         and problem.cost(tours := model.tours(solver)) < ceiling
     ):
         known, ceiling = tours, problem.cost(tours)
-        if (
-            status == cp_model.OPTIMAL
-            and not any_plan
-            and not proves(solver.objective_value / scale.factor, ceiling)
-        ):
-            return solve_circuits(
-                problem, known, budget
-            )  # rounding left a doubt; a lower ceiling scales finer
-    if not any_plan and status != cp_model.MODEL_INVALID:
-        bound = max(bound, min(ceiling, solver.best_objective_bound / scale.factor))
-    return Found(known, bound, known is not None and proves(bound, ceiling))
+    if status == cp_model.INFEASIBLE:
+        bound = max(bound, min(ceiling, scale.lift(left_out)))
+    elif status != cp_model.MODEL_INVALID and not any_plan:
+        bound = max(bound, min(ceiling, scale.lift(left_out), solver.best_objective_bound / scale.factor))
+    return Found(known, bound, proves(bound, ceiling))
 
 
 def _fleets(problem: Problem) -> list[list[int]]:
@@ -80,13 +94,13 @@ def _useful_arcs(problem: Problem, fleet: list[int]) -> np.ndarray:
     return ((1 - meets).T @ meets > 0) & sources[:, None]
 
 
-def _solve(model: cp_model.CpModel, budget: Budget) -> tuple[Any, cp_model.CpSolver]:
+def _solve(model: cp_model.CpModel, budget: Budget, share: float) -> tuple[Any, cp_model.CpSolver]:
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1  # so that a search that ends always ends on the same plan
     solver.parameters.linearization_level = 2
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0
-    solver.parameters.max_time_in_seconds = budget.left
+    solver.parameters.max_time_in_seconds = budget.left * share
     statuses = []
     with budget.interruptible(), budget.stage("Searching") as tick:
         run_watched(lambda: statuses.append(solver.solve(model)), tick, solver.stop_search)

@@ -15,9 +15,9 @@ class Scale(NamedTuple):
     """Every cost is a whole number of 1 / factor. Otherwise costs round down, so bounds stay true."""
 
     @staticmethod
-    def of(costs: np.ndarray, most: float) -> "Scale":
-        """For arcs of these costs, in plans that cost at most `most`."""
-        largest = min(2.0**50 / most, 2.0**60 / costs.sum()) if costs.any() else 1.0
+    def of(costs: np.ndarray, most: float, copies: int) -> "Scale":
+        """For up to `copies` arcs of each of these costs, in plans that cost at most `most`."""
+        largest = min(2.0**50 / most, 2.0**60 / (copies * costs.sum())) if costs.any() else 1.0
         for digits in range(7):
             scaled = costs * 10.0**digits
             if 10**digits <= largest and np.all(abs(scaled - np.rint(scaled)) <= TOLERANCE / 10 * scaled):
@@ -35,7 +35,11 @@ class Scale(NamedTuple):
 
     def lift(self, bound: float) -> float:
         """A bound, raised to the next cost that a plan can have."""
-        return math.ceil(bound * self.factor * (1 - TOLERANCE)) / self.factor if self.exact else bound
+        return (
+            math.ceil(bound * self.factor * (1 - TOLERANCE)) / self.factor
+            if self.exact and bound < math.inf
+            else bound
+        )
 
 
 def proves(bound: float, cost: float) -> bool:

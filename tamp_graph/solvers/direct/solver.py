@@ -89,18 +89,10 @@ def _solve_large(problem: Problem, budget: Budget, any_plan: bool) -> Found:
 
     known = None
     with budget.interruptible():
-        # A first plan at once, so that a short limit still gets one; then the effort that pays for itself.
-        effort = 20 * len(problem.goals) + len(problem.goals) ** 2 // 2 + 20 * len(problem.points)
-        for settings in (Annealing(len(problem.points), cooling=0.9), Annealing(effort)):
-            tours = anneal(problem, settings, budget)
-            if (
-                tours
-                and problem.satisfied(tours)
-                and (not known or problem.cost(tours) < problem.cost(known))
-            ):
-                known = tours
-            if known and any_plan:
-                return Found(known, 0.0, False)
+        tours = anneal(problem, Annealing(5 * len(problem.points), cooling=0.93), budget)
+        known = tours if tours and problem.satisfied(tours) else None
+    if known and any_plan:
+        return Found(known, 0.0, False)
     return solve_circuits(problem, known, budget, any_plan=any_plan)
 
 
