@@ -16,7 +16,7 @@ from benchmarks.shared_store import own_server
 from benchmarks.sweep_plots import draw
 from tamp_graph import LimitError, Planner, Site
 
-# The paper draws 2 to 10 regions for its first two tables. 6 and 7 come nearest to its marking counts.
+# The paper draws 2 to 10 regions for its first two tables. Here they are fixed, at 6 and 7.
 SWEEPS = {
     "robots": {robots: open_grid(robots, 6) for robots in range(1, 10)},
     "width": {width: open_grid(3, 7, width) for width in range(10, 51, 5)},
@@ -104,7 +104,7 @@ def main() -> None:
     parser.add_argument("--ilp-missions", type=int, default=1, help="how many of them `ilp` gets")
     parser.add_argument("--cap", type=float, help="seconds for each `ilp` mission; 5, or 2 when quick")
     parser.add_argument(
-        "--most-streamed", type=int, default=100_000, help="markings; larger graphs skip Neo4j"
+        "--most-streamed", type=int, default=250_000, help="markings; larger graphs skip Neo4j"
     )
     options = parser.parse_args()
     options.cap = options.cap or (2 if options.quick else 5)

@@ -70,10 +70,14 @@ def write():
     return to_file
 
 
-@pytest.fixture(params=["search", "circuits", "circuits alone"])
+@pytest.fixture(params=["search", "search with a core", "circuits", "circuits alone"])
 def engine(request, monkeypatch):
     """Forces one engine of the direct solver. Alone, CP-SAT gets no first plan from annealing."""
-    if request.param == "search":
+    if request.param == "search with a core":
+        monkeypatch.setattr("tamp_graph.solvers.direct.search._QUICK_STEPS", -1)
+        monkeypatch.setattr("tamp_graph.solvers.direct.search._longer_search", lambda points: 10**9)
+        monkeypatch.setattr("tamp_graph.solvers.direct.bounds._CORE_GOALS", 3)
+    if request.param.startswith("search"):
         monkeypatch.delattr("tamp_graph.solvers.direct.solver._solve_large")
     else:
         monkeypatch.setattr("tamp_graph.solvers.direct.search._GOALS", -1)

@@ -11,7 +11,7 @@ from tamp_graph.site.model import Region, Site
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.anneal import anneal, solve_by_annealing
 from tamp_graph.solvers.budget import Budget
-from tamp_graph.solvers.direct.bounds import tree_bound
+from tamp_graph.solvers.direct.bounds import core_costs, tree_bound
 from tamp_graph.solvers.direct.search import search
 from tamp_graph.solvers.direct.solver import solve_directly
 from tamp_graph.solvers.request import Annealing, Request
@@ -53,4 +53,5 @@ def _load_kernels() -> None:
     problem = Problem(scene, goal_formula(scene, Term("visit", "far")), budget)
     search(problem, budget)
     anneal(problem, Annealing(1, cooling=0.01), budget)
+    core_costs(problem.matrices, problem.required)
     tree_bound(problem.matrices, problem.required, 1.0)

@@ -1,8 +1,10 @@
-"""Lower bounds from spanning trees.
+"""Lower bounds: from spanning trees, and from solving for some of the goals alone.
 
 Take each required goal at the moment it is first met. Every route is then a path from its robot's
 start through some goals, so with all starts joined in one root, the routes form a spanning tree.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from tamp_graph.compiled import kernel
 from tamp_graph.solvers.tours.problem import Matrices
 
 _ROUNDS = 400
+_CORE_STEPS = 1_000_000_000
+_CORE_GOALS = 16
 
 
 @kernel
@@ -114,3 +118,61 @@ def _held_karp(
         for other in order[:joined]:
             dearest[node, other] = dearest[other, node] = max(edge[node], dearest[parent[node], other])
     return best, best_penalties, dearest
+
+
+class Core(NamedTuple):
+    """A few far-flung goals, and the least cost [subset of them, point] of meeting those from there."""
+
+    goals: np.ndarray
+    cost: np.ndarray
+
+
+def core_costs(matrices: Matrices, required: int) -> Core:
+    """Where goals are many-pointed a tree may use two points of one goal, and this bound is far tighter."""
+    robots, points = len(matrices.group), matrices.at_point.shape[1]
+    near, _ = goal_distances(matrices, required)
+    travel = matrices.travel.min(axis=0)
+    size = min(required, _CORE_GOALS, (_CORE_STEPS // points**2).bit_length() - 1)
+    ends = matrices.in_class[:required].any(axis=1)
+    remoteness = np.where(ends, np.inf, near[:robots].min(axis=0))
+    goals: list[int] = []
+    for _ in range(size):
+        goals.append(int(remoteness.argmax()))
+        remoteness = np.minimum(remoteness, near[matrices.at_point[goals[-1]]].min(axis=0, initial=np.inf))
+        remoteness[goals] = -1
+    bits = 1 << np.arange(size)
+    masks = bits @ matrices.at_point[goals], bits @ matrices.in_class[goals]
+    return Core(
+        np.array(goals, np.int64),
+        _costs_to_go(travel.T.copy(), matrices.finish.min(axis=0), *masks, size, robots),
+    )
+
+
+@kernel
+def _costs_to_go(
+    arriving: np.ndarray,
+    finish: np.ndarray,
+    at_point: np.ndarray,
+    in_class: np.ndarray,
+    size: int,
+    robots: int,
+) -> np.ndarray:
+    """Relaxed: after one robot finishes, any other may set out, even one that already has."""
+    points = len(arriving)
+    cost = np.zeros((1 << size, points))
+    afresh = np.zeros(1 << size)  # for robots that have not set out
+    for unmet in range(1, 1 << size):
+        row = cost[unmet]
+        row[:] = np.inf
+        for q in range(points):
+            if at_point[q] & unmet:
+                rest = cost[unmet & ~at_point[q], q]
+                for p in range(points):
+                    row[p] = min(row[p], arriving[q, p] + rest)
+        for final in range(len(in_class)):
+            for p in range(points if in_class[final] & unmet else 0):
+                row[p] = min(row[p], finish[p, final] + afresh[unmet & ~in_class[final]])
+        afresh[unmet] = row[1:robots].min() if robots > 1 else np.inf
+        for p in range(points):
+            row[p] = min(row[p], afresh[unmet])
+    return cost

@@ -8,7 +8,7 @@ from tamp_graph.background import run_watched
 from tamp_graph.compiled import kernel
 from tamp_graph.mission.syntax import And, truth_table
 from tamp_graph.solvers.budget import Budget
-from tamp_graph.solvers.direct.bounds import goal_distances
+from tamp_graph.solvers.direct.bounds import Core, core_costs, goal_distances
 from tamp_graph.solvers.tours.problem import Found, Matrices, Problem, Tour
 
 _GOALS = 22
@@ -16,6 +16,7 @@ _OPTIONAL_GOALS = 16
 _STATES = 3_000_000
 _QUICK_STEPS = 30_000_000
 _ANYTHING = np.ones(1, bool)
+_NO_CORE = Core(np.zeros(0, np.int64), np.zeros((0, 0)))
 
 
 def search(problem: Problem, budget: Budget, *, any_plan: bool = False) -> Found:
@@ -35,11 +36,13 @@ def search(problem: Problem, budget: Budget, *, any_plan: bool = False) -> Found
         accepted = np.broadcast_to(table & 1, sets.shape) == 1
     stop = np.zeros(1, bool)
 
-    def run(steps: int) -> tuple[bool, float, np.ndarray]:
-        return _a_star(problem.matrices, problem.required, accepted, steps, 0.0 if any_plan else 1.0, stop)
+    def run(steps: int, core: Core) -> tuple[bool, float, np.ndarray]:
+        return _a_star(
+            problem.matrices, problem.required, accepted, core, steps, 0.0 if any_plan else 1.0, stop
+        )
 
-    ended, bound, path = run(_QUICK_STEPS)
-    if not ended and (steps := _QUICK_STEPS * len(problem.points) ** 2 // 1000) > 2 * _QUICK_STEPS:
+    ended, bound, path = run(_QUICK_STEPS, _NO_CORE)
+    if not ended and (steps := _longer_search(len(problem.points))):
         half_time = budget.left / 2
 
         with budget.interruptible(), budget.stage("Searching") as tick:
@@ -48,7 +51,11 @@ def search(problem: Problem, budget: Budget, *, any_plan: bool = False) -> Found
                 tick()
                 stop[0] = budget.left <= half_time
 
-            ended, bound, path = run_watched(lambda: run(steps), watch, lambda: stop.fill(True))
+            ended, bound, path = run_watched(
+                lambda: run(steps, core_costs(problem.matrices, problem.required)),
+                watch,
+                lambda: stop.fill(True),
+            )
     if not len(path):
         return Found(None, 0.0 if any_plan and not ended else bound, ended)
     tours: list[Tour] = []
@@ -60,6 +67,11 @@ def search(problem: Problem, budget: Budget, *, any_plan: bool = False) -> Found
             tours.append((points, ~step))
             points = []
     return Found(tours, 0.0 if any_plan else bound, not any_plan)
+
+
+def _longer_search(points: int) -> int:
+    """The steps worth spending before CP-SAT, which is quick on few points and slow on many."""
+    return 0 if points < 36 else 300_000 * points**2
 
 
 @kernel
@@ -74,12 +86,18 @@ def _masks(meets: np.ndarray) -> np.ndarray:
 
 @kernel
 def _a_star(
-    matrices: Matrices, required: int, accepted: np.ndarray, steps: int, weight: float, stop: np.ndarray
+    matrices: Matrices,
+    required: int,
+    accepted: np.ndarray,
+    core: Core,
+    steps: int,
+    weight: float,
+    stop: np.ndarray,
 ) -> tuple[bool, float, np.ndarray]:
     """Whether the search ended, a lower bound, and the steps backwards: a point, or ~class for a finish.
 
-    The estimate is the spanning tree of `bounds`, over the goals left. It never overestimates, and a
-    state is reopened when reached more cheaply, so the first plan taken from the queue is optimal.
+    The estimate for the goals left is the larger of their spanning tree and the core's cost. It is never
+    too high, and a state reached more cheaply is reopened, so the first plan off the queue is optimal.
     With `weight` 0 the cost so far is ignored, and the search dives for any plan.
     """
     group, travel, finish, may_finish, concerns, at_point, in_class = matrices
@@ -141,6 +159,11 @@ def _a_star(
                 left[nearest], link[nearest] = left[count], link[count]
                 for i in range(count):
                     link[i] = min(link[i], gap[goal, left[i]])
+            if len(core.goals) and r < robots:
+                unmet = 0
+                for bit, goal in enumerate(core.goals):
+                    unmet |= (~now >> goal & 1) << bit
+                estimate = max(estimate, core.cost[unmet, p])
             if estimate < np.inf:
                 states.append((r, p, now, state, step))
                 heapq.heappush(queue, (weight * cost + estimate, -cost, len(states) - 1))
