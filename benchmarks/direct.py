@@ -7,10 +7,11 @@ import sys
 from pathlib import Path
 
 from benchmarks import peer
-from benchmarks.instances import Mission, mainland, random_missions
+from benchmarks.instances import Mission, random_missions
 from benchmarks.movingai import on_map
 from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
+from tamp_graph.net.paths import mainland
 
 CASES = (("warehouse-10-20-10-2-1", 3), ("room-64-64-8", 5), ("random-32-32-10", 7), ("room-32-32-4", 10))
 CAP_SECONDS = 30

@@ -3,12 +3,9 @@
 import random
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy.sparse.csgraph import connected_components
-
 from tamp_graph import Site
 from tamp_graph.maps.base import Map
-from tamp_graph.net.paths import adjacency
+from tamp_graph.net.paths import mainland
 
 Spec = dict[str, Any]
 
@@ -48,7 +45,7 @@ def open_grid(robots: int, regions: int, width: int = 20, *, room: int = 1, seed
 def scatter(map_spec: Spec, site_map: Map, robots: int, regions: int, seed: int = 0) -> Site:
     """Robots and one-position regions, spread over the largest connected part of a map."""
     chosen = site_map.positions(random.Random(seed).sample(mainland(site_map).tolist(), regions + robots))
-    shape = "nodes" if isinstance(chosen[0], str) else "cells"
+    shape = {str: "nodes", int: "cells", float: "points"}[type(chosen[0][0])]
     return Site.from_dict(
         {
             "name": f"scatter-{site_map.size}-{robots}-{regions}-{seed}",
@@ -57,11 +54,6 @@ def scatter(map_spec: Spec, site_map: Map, robots: int, regions: int, seed: int 
             "robots": {f"r{i}": position for i, position in enumerate(chosen[regions:], 1)},
         }
     )
-
-
-def mainland(site_map: Map) -> np.ndarray:
-    _, parts = connected_components(adjacency(site_map.arcs, site_map.size), connection="strong")
-    return np.flatnonzero(parts == np.bincount(parts[site_map.free]).argmax())
 
 
 def random_mission(rng: random.Random, regions: list[str], robots: int) -> Mission:

@@ -39,6 +39,7 @@ class View:
         self.parser = MissionParser({name: region.use for name, region in site.regions.items()})
         self.checker = Checker(site)
         self.situation = Situation.of(site)
+        self.undeclared = {name for name, region in site.regions.items() if not region.declared}
         self.goes_direct = False
         """Set once `auto` has found that no graph is stored, and that none is worth building."""
         self.graph = GraphSolver(site, stored.graph) if stored and stored.graph else None

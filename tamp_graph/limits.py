@@ -5,7 +5,9 @@ from tamp_graph.errors import LimitError
 TEXT_BYTES = 32 * 2**20
 DOCUMENT_VALUES = 1_000_000  # counted after YAML aliases are expanded
 DOCUMENT_DEPTH = 40
+PIXELS = 64_000_000
 CELLS = 4_200_000
+POLYGON_CORNERS = 500
 ROBOTS = 1_000
 REGIONS = 10_000
 REGION_CELLS = 20_000_000  # summed over all regions

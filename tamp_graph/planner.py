@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from tamp_graph.binding import Binding, View
 from tamp_graph.errors import InputError, StoreError, require_choice
+from tamp_graph.mission.syntax import Formula, regions_named
 from tamp_graph.plan.certify import certify
 from tamp_graph.plan.result import Plan
 from tamp_graph.reporting import QUIET, Reporter
@@ -103,7 +104,7 @@ class Planner:
             raise
 
         paused = perf_counter()
-        graph = self._graph_for(view, situation, request)
+        graph = self._graph_for(view, mission, situation, request)
         if graph is None:
             view.confirm()
             view.searcher  # noqa: B018 - loading it is start-up
@@ -130,7 +131,11 @@ class Planner:
         plan.seconds = perf_counter() - started
         return plan
 
-    def _graph_for(self, view: View, situation: Situation, request: Request) -> GraphSolver | None:
+    def _graph_for(
+        self, view: View, mission: Formula, situation: Situation, request: Request
+    ) -> GraphSolver | None:
         if request.solver not in ("auto", "graph") or situation != view.situation:
+            return None
+        if view.undeclared and not view.undeclared.isdisjoint(regions_named(mission)):
             return None
         return view.graph or self._binding.find_graph(view, only_if_quick=request.solver == "auto")

@@ -14,6 +14,7 @@ from tamp_graph.errors import InputError, InvalidPlanError, StoreError
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(sites.init)
 app.command()(planning.plan)
 app.command()(sites.build)
 app.command("list")(sites.list_sites)
@@ -42,6 +43,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     logging.getLogger("tamp_graph").handlers = [TerminalLog()]
+    logging.getLogger("tamp_graph").setLevel(logging.INFO)
     logging.getLogger("neo4j").handlers = [logging.NullHandler()]  # it logs each retry
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

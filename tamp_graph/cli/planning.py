@@ -8,6 +8,7 @@ import typer
 
 from tamp_graph.binding import View
 from tamp_graph.cli.render import print_plan
+from tamp_graph.cli.sketch import print_sketch
 from tamp_graph.cli.terminal import (
     Exit,
     JsonOption,
@@ -20,9 +21,13 @@ from tamp_graph.cli.terminal import (
 )
 from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError, located, show
 from tamp_graph.files.document import read_document
+from tamp_graph.files.output import require_suffix
 from tamp_graph.files.text import read_text
+from tamp_graph.plan import pictures
 from tamp_graph.plan.browse import to_cypher
 from tamp_graph.plan.result import Plan
+from tamp_graph.plan.waypoints import SUFFIXES as WAYPOINT_SUFFIXES
+from tamp_graph.plan.waypoints import write_waypoints
 from tamp_graph.planner import Planner
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
@@ -51,6 +56,10 @@ def plan(
     cypher: Annotated[
         bool, typer.Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
     ] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plan as PNG or SVG.")] = None,
+    waypoints: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write poses as JSON, YAML or CSV.")
+    ] = None,
     at: AtOption = None,
     block: BlockOption = None,
     time_limit: Annotated[
@@ -75,6 +84,12 @@ def plan(
     annealing = Annealing(searches, initial_temperature, final_temperature, cooling, seed)
     if (mission is None) == (missions is None):
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
+    if missions and (plot or waypoints):
+        raise InputError("--plot and --waypoints take one mission. Give it in place of --missions.")
+    if plot:
+        require_suffix(plot, *pictures.SUFFIXES)
+    if waypoints:
+        require_suffix(waypoints, *WAYPOINT_SUFFIXES)
     reporter = TerminalReporter()
     with Planner(site, store, _reporter=reporter) as planner:
 
@@ -95,6 +110,16 @@ def plan(
                 print(drawing["cypher"] + (";" if missions else ""))
             else:
                 print_plan(planner.site, result, text if missions else None)
+                if result.robots and not missions:
+                    print_sketch(planner.site, result)
+            if waypoints and result.robots:
+                write_waypoints(planner.site.map, result, waypoints)
+            if plot:
+                from tamp_graph.plan.pictures.draw import draw_plan
+
+                view = View(planner.site)
+                situation = Situation.of(view.site, _moved(at, view.site), block)
+                draw_plan(view.site, situation, view.parser.parse(text), result, plot)
             if missions and reporter.interrupted:
                 raise typer.Exit(Exit.INTERRUPTED)
             return result

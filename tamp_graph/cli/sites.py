@@ -1,12 +1,15 @@
-"""The commands about sites in a store: build, list, show, drop and clean."""
+"""The commands about sites: init, build, list, show, drop and clean."""
 
+import shlex
 from contextlib import closing
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tamp_graph.binding import Binding
 from tamp_graph.cli.render import describe_graph, print_site, size
+from tamp_graph.cli.sketch import print_sketch
 from tamp_graph.cli.terminal import (
     JsonOption,
     SiteArgument,
@@ -17,10 +20,31 @@ from tamp_graph.cli.terminal import (
     emit_table,
     tell,
 )
+from tamp_graph.files.output import require_suffix, write_file
 from tamp_graph.files.text import clean_name
+from tamp_graph.plan import pictures
 from tamp_graph.planner import CONSTRUCTIONS, Planner
 from tamp_graph.store import open_store
 from tamp_graph.store.protocol import Entry
+
+
+def init(
+    map_file: Annotated[
+        Path, typer.Argument(metavar="MAP", help="A ROS map's YAML, a route or nav graph, or a MovingAI map.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: NAME.site.yaml, after the map."),
+    ] = None,
+) -> None:
+    """Write a first site file for a map."""
+    from tamp_graph.site.starter import MISSION, starter_site
+
+    output = output or Path(f"{map_file.stem}.site.yaml")
+    write_file(output, starter_site(map_file, output).encode(errors="replace"), overwrite=False)
+    emit(f"Wrote {output}. Try:")
+    emit(f"  tamp-graph show {shlex.quote(str(output))} --plot site.png")
+    emit(f"  tamp-graph plan {shlex.quote(str(output))} '{MISSION}' --plot plan.png")
 
 
 def build(
@@ -57,15 +81,28 @@ def list_sites(store: StoreOption = None, as_json: JsonOption = False) -> None:
         tell(f"There are no sites in {opened.address}. Add one with `tamp-graph build SITE.yaml`.")
 
 
-def show(site: SiteArgument, store: StoreOption = None, as_json: JsonOption = False) -> None:
+def show(
+    site: SiteArgument,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the site, with axes, as PNG or SVG.")
+    ] = None,
+) -> None:
     """Describe a site: its map, regions, robots and graph."""
     with closing(Binding(site, store, TerminalReporter())) as binding:
         shown = binding.view.site
         stored = binding.view.stored or binding.store.open(shown.name)
     entry = stored.entry if stored and stored.entry.fingerprint == shown.fingerprint else None
+    if plot:
+        require_suffix(plot, *pictures.SUFFIXES)
+        from tamp_graph.plan.pictures.draw import draw_site
+
+        draw_site(shown, plot)
     if not as_json:
         unbuilt = "not built; the store holds a different site of this name" if stored else "not built"
         print_site(shown, entry, describe_graph(entry) if entry else unbuilt)
+        print_sketch(shown)
         return
     regions = {
         name: {"use": region.use, "positions": len(region.nodes)} for name, region in shown.regions.items()

@@ -66,8 +66,16 @@ def complain(problem: object) -> None:
 
 
 class TerminalLog(logging.Handler):
+    """Shows each message once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage(), "warning: ", "bold yellow")
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            tell(message, "warning: " if record.levelno >= logging.WARNING else "", "bold yellow")
 
 
 class TerminalReporter(Reporter):
@@ -77,9 +85,6 @@ class TerminalReporter(Reporter):
         """A second Ctrl-C stops at once."""
         first, self.interrupted = not self.interrupted, True
         return first
-
-    def note(self, message: str) -> None:
-        tell(message)
 
     @contextmanager
     def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:

@@ -24,23 +24,36 @@ def read_document(path: Path) -> Any:
 
 def parse_document(text: str, path: Path) -> Any:
     """Parse JSON or YAML, refusing repeated keys and runaway size."""
-    if text.lstrip().startswith(("{", "[")):
+    if sum(map(text.count, ",[{\n")) > 4 * limits.DOCUMENT_VALUES:  # far past the limit: do not even parse
+        raise _too_many_values(path)
+    named_json = path.suffix.lower() in (".json", ".geojson") and text.strip()
+    if named_json or text.lstrip().startswith(("{", "[")):
         try:
             return _parse_json(text, path)
         except json.JSONDecodeError as error:
-            if path.suffix.lower() in (".json", ".geojson"):
-                where = f"{path}, line {error.lineno}, column {error.colno}"
-                raise InputError(f"{where}: this is not valid JSON ({error.msg}). Correct it.") from error
+            if named_json:
+                raise _syntax_error(text, path, "JSON", error.msg, error.lineno, error.colno) from error
     try:
         return _YamlReader(text, path).document()
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        where = f"{path}, line {mark.line + 1}, column {mark.column + 1}" if mark else str(path)
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(
-            f"{where}: this is not valid YAML ({problem}). Check the brackets and quotes, and indent with "
-            "spaces, not tabs."
-        ) from error
+        line, column = (mark.line + 1, mark.column + 1) if mark else (0, 0)
+        raise _syntax_error(text, path, "YAML", problem, line, column) from error
+
+
+def _syntax_error(text: str, path: Path, kind: str, problem: str, line: int, column: int) -> InputError:
+    lines = ["", *text.split("\n"), ""]
+    written, before = lines[min(line, len(lines) - 1)], "".join(lines[:line]).rstrip()
+    remedy = "Check the brackets, quotes and indentation."
+    if written.lstrip().startswith("```"):
+        remedy = "Remove the Markdown fence."
+    elif kind == "YAML" and written.lstrip(" ").startswith("\t"):
+        remedy = "Indent with spaces, not tabs."
+    elif kind == "JSON" and (written.lstrip().startswith(("/", "#")) or before.endswith(",")):
+        remedy = "JSON allows no comments, and no comma before a closing bracket."
+    where = f"{path}, line {line}, column {column}" if line else path
+    return InputError(f"{where}: this is not valid {kind} ({problem}). {remedy}")
 
 
 def _parse_json(text: str, path: Path) -> Any:
@@ -50,8 +63,6 @@ def _parse_json(text: str, path: Path) -> Any:
             _add(mapping, key, value, str(path))
         return mapping
 
-    if sum(map(text.count, ",[{")) > 2 * limits.DOCUMENT_VALUES:
-        raise _too_many_values(path)
     try:
         return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=unique)
     except RecursionError:

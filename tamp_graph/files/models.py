@@ -4,7 +4,16 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, show, suggest
@@ -20,12 +29,18 @@ def _name(text: str) -> str:
     return name
 
 
-Name = Annotated[str, AfterValidator(_name)]
+Name = Annotated[str, AfterValidator(_name), WithJsonSchema({"type": ["string", "number", "boolean"]})]
+Word = BeforeValidator(lambda word: str(word).strip().lower())
+"""For a choice among keywords, which may be in any letter case."""
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e15, le=1e15)]
 
 
+def _is_null(value: Any) -> bool:
+    return isinstance(value, str) and value in ("null", "Null", "NULL", "~")
+
+
 class Model(BaseModel):
-    """A mapping whose keys may be in any letter case. A key with no value counts as absent."""
+    """A mapping whose keys may be in any letter case. A key with no value, or a null, counts as absent."""
 
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True, frozen=True)
 
@@ -38,12 +53,14 @@ class Model(BaseModel):
         folded: dict[str, Any] = {}
         for key, value in data.items():
             name = str(key).strip().lower()
+            if value is None and name.isdigit():  # in `{cell_size: 0,25}` YAML sees a key `25`
+                raise ValueError(f"a decimal comma before {show(key)} splits a number in two. Write a point")
             if name in fields and name in folded:
                 raise ValueError(f"the key {name!r} is repeated in another letter case. Keep one")
             if name not in fields and cls.model_config["extra"] == "forbid":
-                raise ValueError(f"unknown key {show(key)}. {suggest(name, fields)}{_comma_hint(data)}")
+                raise ValueError(f"unknown key {show(key)}. {suggest(name, fields)}")
             folded[name] = value
-        return {name: value for name, value in folded.items() if value is not None}
+        return {name: value for name, value in folded.items() if value is not None and not _is_null(value)}
 
 
 class ForeignModel(Model):
@@ -77,15 +94,10 @@ def _describe(fault: Mapping[str, Any]) -> str:
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d,\d+\s*", value):
         return f"{show(value)} has a decimal comma. Write numbers with a point and no separators"
     if kind in ("model_type", "dict_type"):
-        return f"got {show(value)}. Write `key: value` pairs here"
+        hint = ", or a point for a decimal comma before it" if str(value).isdigit() else ""
+        return f"got {show(value)}. Write `key: value` pairs here{hint}"
     if kind == "too_long":
         most = fault["ctx"]["max_length"]
         return f"{show(value)} has more than {most} items. Remove some, and write 1.5, not a decimal comma"
     wanted = fault["msg"].removeprefix("Input should be ").split(", unable to")[0]
     return f"got {show(value)}. It must be {wanted}" if wanted != fault["msg"] else f"{show(value)}: {wanted}"
-
-
-def _comma_hint(data: Mapping[Any, Any]) -> str:
-    # In `{cell_size: 0,25}` YAML sees a key `25` with no value.
-    split = any(str(key).isdigit() and value is None for key, value in data.items())
-    return " A decimal comma splits a number in two: write a point." if split else ""

@@ -30,12 +30,17 @@ def read_text(path: Path) -> str:
     text = _decode(data, path).lstrip("\ufeff").removesuffix("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Check the path, or save it as UTF-8.")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return plain(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def plain(text: str) -> str:
+    """With composed accents, and ordinary spaces for the no-break ones that come with pasted text."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def clean_name(name: str) -> str:
     """A name as it is compared everywhere: trimmed, with composed accents, and encodable."""
-    return unicodedata.normalize("NFC", name.encode(errors="replace").decode()).strip()
+    return plain(name.encode(errors="replace").decode()).strip()
 
 
 def _decode(data: bytes, path: Path) -> str:

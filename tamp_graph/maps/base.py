@@ -39,6 +39,10 @@ class Map(ABC):
     def positions(self, nodes: Sequence[int] | np.ndarray) -> list[Position]: ...
 
     @abstractmethod
+    def coordinates(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        """[node, x and y], NaN where the map gives none."""
+
+    @abstractmethod
     def describe(self) -> str: ...
 
     @abstractmethod

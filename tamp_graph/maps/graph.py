@@ -1,5 +1,6 @@
 """Maps made of named nodes and weighted arcs."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,20 +13,30 @@ from tamp_graph.maps.base import Arcs, Map, Packed, Position
 
 
 class GraphMap(Map):
-    """`points` holds each node's x and y, NaN where the map gives none."""
+    """`points` holds each node's x and y, NaN where the map gives none. `floors` has its level, if any."""
 
     def __init__(
-        self, names: list[str], points: np.ndarray, tails: np.ndarray, heads: np.ndarray, costs: np.ndarray
+        self,
+        names: list[str],
+        points: np.ndarray,
+        tails: np.ndarray,
+        heads: np.ndarray,
+        costs: np.ndarray,
+        floors: list[str],
     ) -> None:
         self.names = names
         self.points = points
+        self.floors = floors
         self.size = len(names)
         self.index = {name: node for node, name in enumerate(names)}
         self._arcs = Arcs(tails, heads, costs)
 
     @classmethod
     def from_arcs(
-        cls, arcs: Iterable[tuple[str, str, float]], points: Mapping[str, Sequence[float]]
+        cls,
+        arcs: Iterable[tuple[str, str, float]],
+        points: Mapping[str, Sequence[float]],
+        floors: list[str] | None = None,
     ) -> "GraphMap":
         """Of parallel arcs only the cheapest matters, and a loop never does."""
         index = {name: node for node, name in enumerate(points)}
@@ -37,7 +48,14 @@ class GraphMap(Map):
         order = sorted(cheapest)
         tails, heads = np.array(order, np.int32).reshape(-1, 2).T.copy()
         coordinates = np.array([points.get(name, (np.nan, np.nan)) for name in index], float).reshape(-1, 2)
-        return cls(list(index), coordinates, tails, heads, np.array([cheapest[arc] for arc in order], float))
+        return cls(
+            list(index),
+            coordinates,
+            tails,
+            heads,
+            np.array([cheapest[arc] for arc in order], float),
+            floors or [],
+        )
 
     @property
     def arcs(self) -> Arcs:
@@ -58,8 +76,22 @@ class GraphMap(Map):
     def positions(self, nodes: Sequence[int] | np.ndarray) -> list[Position]:
         return [self.names[node] for node in np.asarray(nodes).tolist()]
 
+    def coordinates(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        return self.points[np.asarray(nodes, dtype=np.int64)]
+
     def describe(self) -> str:
         return f"graph of {self.size:,} nodes and {len(self.arcs.costs):,} arcs"
 
     def pack(self) -> Packed:
-        return {"kind": "graph", "names": self.names, "points": self.points, **self.arcs._asdict()}
+        return {
+            "kind": "graph",
+            "names": self.names,
+            "points": self.points,
+            "floors": self.floors,
+            **self.arcs._asdict(),
+        }
+
+
+def length(a: Sequence[float], b: Sequence[float]) -> float:
+    """The cost of driving straight. Costs must be above 0, so nodes on one spot are a micrometre apart."""
+    return max(math.dist(a, b), 1e-6)

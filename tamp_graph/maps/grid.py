@@ -18,6 +18,8 @@ WALL, GROUND, WATER = 0, 1, 2
 class GridMap(Map):
     """Cell [x, y] is `terrain[y, x]` and node `y * width + x`. A diagonal step cuts no corner."""
 
+    blocked_words = "on a wall"
+
     def __init__(self, terrain: np.ndarray, moves: int = 4) -> None:
         self.terrain = terrain
         self.moves = moves
@@ -61,14 +63,10 @@ class GridMap(Map):
             return row * self.width + column
         problem = self.blocked_words if inside else f"outside the map ({self.describe()})"
         message = f"{format_position((x, y))} is {problem}."
-        rows, columns = np.nonzero(self.terrain)
-        if len(rows):
-            nearest = np.hypot(columns - float(column), rows - float(row)).argmin()
-            free = self.position(rows[nearest] * self.width + columns[nearest])
-            message += f" The nearest free position is {format_position(free)}."
+        if len(free := np.flatnonzero(self.free)):
+            nearest = self.position(free[np.linalg.norm(self.coordinates(free) - (x, y), axis=1).argmin()])
+            message += f" The nearest free position is {format_position(nearest)}."
         raise InputError(message)
-
-    blocked_words = "on a wall"
 
     def cell(self, x: float, y: float) -> tuple[int, int]:
         """The column and row of a position, on the map or not."""
@@ -79,6 +77,9 @@ class GridMap(Map):
     def positions(self, nodes: Sequence[int] | np.ndarray) -> list[Position]:
         rows, columns = np.divmod(np.asarray(nodes, dtype=np.int64), self.width)
         return list(zip(columns.tolist(), rows.tolist()))
+
+    def coordinates(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        return np.column_stack(np.divmod(np.asarray(nodes, dtype=np.int64), self.width)[::-1]).astype(float)
 
     def describe(self) -> str:
         return f"{self.width}x{self.height} grid, {self.moves} moves"

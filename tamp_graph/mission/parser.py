@@ -7,11 +7,11 @@ term    = ("visit" | "end" | "avoid") "(" name ")" | "Π" name | "π" name
 """
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 
 from tamp_graph import limits
 from tamp_graph.errors import LimitError, MissionError, show, suggest
+from tamp_graph.files.text import plain
 from tamp_graph.mission.syntax import BARE_NAME, And, Formula, Not, Or, Term
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|“[^”]*”|‘[^’]*’"""
@@ -38,7 +38,7 @@ class MissionParser:
                 f"the mission has {len(text):,} characters, past the limit of {limits.MISSION_LENGTH:,}. "
                 "Shorten it."
             )
-        reading = _Reading(self, text if text.isascii() else unicodedata.normalize("NFC", text))
+        reading = _Reading(self, text if text.isascii() else plain(text))
         formula = reading.mission(0)
         if reading.tokens[reading.at] != _END:
             raise reading.expected("`and`, `or` or the end of the mission")

@@ -83,6 +83,10 @@ def literals(formula: Formula, positive: bool = True) -> Iterator[tuple[Atom, bo
         yield formula, positive
 
 
+def regions_named(formula: Formula) -> set[str]:
+    return {atom.region for atom, _ in literals(formula)}
+
+
 def truth_table(formula: Formula, table_of: Callable[[Any], Any]) -> Any:
     """Evaluate many cases at once, one a bit.
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
-from tamp_graph.maps.base import Arcs
+from tamp_graph.maps.base import Arcs, Map
 
 
 def adjacency(arcs: Arcs, size: int, keep: np.ndarray | slice = slice(None)) -> csr_array:
@@ -21,3 +22,9 @@ def path_to(target: int, predecessors: np.ndarray) -> list[int]:
         path.append(target)
         target = before
     return path[::-1]
+
+
+def mainland(site_map: Map) -> np.ndarray:
+    """The largest set of nodes that can all reach each other."""
+    _, parts = connected_components(adjacency(site_map.arcs, site_map.size), connection="strong")
+    return np.flatnonzero(parts == np.bincount(parts[site_map.free]).argmax())

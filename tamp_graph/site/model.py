@@ -14,8 +14,9 @@ from tamp_graph.files.container import encode
 from tamp_graph.maps.base import Map, Packed
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
+from tamp_graph.maps.metric import MetricGrid
 
-_MAP_KINDS: dict[str, type[Map]] = {"grid": GridMap, "graph": GraphMap}
+_MAP_KINDS: dict[str, type[Map]] = {"grid": GridMap, "metric": MetricGrid, "graph": GraphMap}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Region:
     nodes: np.ndarray
     """Free nodes, sorted."""
     use: tuple[str, ...] = ("visit", "end")
+    declared: bool = True
+    """False for a region that came with the map. The stored graph leaves those out."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,13 +61,15 @@ class Site:
 
     def regions_for(self, use: str) -> list[str]:
         """The regions that a stored graph tracks for `visit` or `end`, in the order of their bits."""
-        return [name for name, region in self.regions.items() if use in region.use]
+        return [name for name, region in self.regions.items() if region.declared and use in region.use]
 
     def pack(self) -> Packed:
         return {
             "name": self.name,
             "map": self.map.pack(),
-            "regions": [[name, region.nodes, region.use] for name, region in self.regions.items()],
+            "regions": [
+                [name, region.nodes, region.use, region.declared] for name, region in self.regions.items()
+            ],
             "robots": list(self.robots.items()),
         }
 
@@ -72,7 +77,9 @@ class Site:
     def unpack(packed: Packed) -> "Site":
         arguments = dict(packed["map"])
         site_map = _MAP_KINDS[arguments.pop("kind")](**arguments)
-        regions = {name: Region(nodes, tuple(use)) for name, nodes, use in packed["regions"]}
+        regions = {
+            name: Region(nodes, tuple(use), declared) for name, nodes, use, declared in packed["regions"]
+        }
         return Site(packed["name"], site_map, regions, dict(packed["robots"]))
 
     def __repr__(self) -> str:

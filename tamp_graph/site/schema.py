@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from tamp_graph import limits
-from tamp_graph.files.models import Model, Name, Number
+from tamp_graph.files.models import Model, Name, Number, Word
 
 Point = tuple[Number, Number]
-Edge = tuple[Name, Name, Annotated[float, Field(gt=0, le=limits.EDGE_COST, allow_inf_nan=False)]]
-Use = Annotated[Literal["visit", "end"], BeforeValidator(lambda use: str(use).strip().lower())]
+Cost = Annotated[float, Field(gt=0, le=limits.EDGE_COST, allow_inf_nan=False)]
+Edge = tuple[Name, Name, Cost]
+Use = Annotated[Literal["visit", "end"], Word]
 
 _POINT_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 # Only the map knows whether a position is a pair or a name, so it does the checking.
@@ -19,19 +20,27 @@ AnyPosition = Annotated[Any, WithJsonSchema({"anyOf": [_POINT_SCHEMA, {"type": [
 class MapSpec(Model):
     """Where robots can drive: give `grid`, or `file`, or `edges` and `arcs`."""
 
-    grid: str | None = Field(None, description="Rows of `.` (free) and `#` (wall).")
-    file: str | None = Field(None, description="A map file, relative to the site file.")
-    edges: list[Edge] | None = Field(None, description="Two-way connections: [a, b, cost].")
-    arcs: list[Edge] | None = Field(None, description="One-way connections: [from, to, cost].")
-    nodes: dict[Name, Point] | None = Field(None, description="Coordinates of nodes, for pictures.")
-    moves: Literal[4, 8] | None = Field(None, description="Neighbours of a cell. The default is 4.")
+    grid: str | None = Field(default=None, description="Rows of `.` (free) and `#` (wall).")
+    file: str | None = Field(default=None, description="A map file, relative to the site file.")
+    edges: list[Edge] | None = Field(default=None, description="Two-way connections: [a, b, cost].")
+    arcs: list[Edge] | None = Field(default=None, description="One-way connections: [from, to, cost].")
+    nodes: dict[Name, Point] | None = Field(default=None, description="Coordinates of nodes, for pictures.")
+    moves: Literal[4, 8] | None = Field(default=None, description="Neighbours of a cell. The default is 4.")
+    cell_size: Number | None = Field(default=None, gt=0, description="ROS maps: a cell's side, in metres.")
+    robot_radius: Number | None = Field(
+        default=None, ge=0, description="ROS maps: metres kept clear of walls."
+    )
+    keepout: str | None = Field(default=None, description="ROS maps: a keepout mask's YAML.")
+    lift_cost: Cost | None = Field(
+        default=None, description="Open-RMF: the cost of a lift ride of one level."
+    )
 
     @field_validator("moves", mode="before")
     @classmethod
     def _moves_from_text(cls, moves: Any) -> Any:
         return {"4": 4, "8": 8}.get(str(moves).strip(), moves)
 
-    @field_validator("grid", mode="before")
+    @field_validator("grid", mode="before", json_schema_input_type=str | list[str] | None)
     @classmethod
     def _join_rows(cls, grid: Any) -> Any:
         rows = isinstance(grid, list) and all(isinstance(row, str) for row in grid)
@@ -48,9 +57,13 @@ class MapSpec(Model):
 class RegionSpec(Model):
     """A named part of the map: the union of the shapes given."""
 
-    cells: list[AnyPosition] | None = Field(None, description="Grid cells: [[x, y], ...].")
-    rect: tuple[Number, Number, Number, Number] | None = Field(None, description="[x0, y0, x1, y1].")
-    nodes: list[Name] | None = Field(None, description="Names of graph nodes.")
+    cells: list[AnyPosition] | None = Field(default=None, description="Grid cells: [[x, y], ...].")
+    points: list[AnyPosition] | None = Field(default=None, description="ROS maps: [[x, y], ...] in metres.")
+    polygon: list[Point] | None = Field(
+        default=None, min_length=3, max_length=limits.POLYGON_CORNERS, description="Corners: [[x, y], ...]."
+    )
+    rect: tuple[Number, Number, Number, Number] | None = Field(default=None, description="[x0, y0, x1, y1].")
+    nodes: list[Name] | None = Field(default=None, description="Names of graph nodes.")
     use: list[Use] = Field(["visit", "end"], min_length=1, description="What missions may ask of it.")
 
     @field_validator("use", "nodes", mode="before")
@@ -62,7 +75,9 @@ class RegionSpec(Model):
 class SiteSpec(Model):
     """A tamp-graph site: a map, the regions that missions name, and where the robots start."""
 
-    name: Name | None = Field(None, description="The name in the store. The default is the file's stem.")
+    name: Name | None = Field(
+        default=None, description="The name in the store. The default is the file's stem."
+    )
     map: MapSpec
     regions: dict[Name, RegionSpec] = Field({}, description="Regions by name. They may overlap.")
     robots: dict[Name, AnyPosition] = Field(description="Each robot's start, by name.")

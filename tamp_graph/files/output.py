@@ -1,0 +1,21 @@
+"""Writing a file that a user asked for."""
+
+from pathlib import Path
+
+from tamp_graph.errors import InputError
+
+
+def require_suffix(path: Path, *suffixes: str) -> str:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"{path}: cannot write this kind of file. End its name with one of: {' '.join(suffixes)}"
+        )
+    return path.suffix.lower()
+
+
+def write_file(path: Path, content: bytes, *, overwrite: bool = True) -> None:
+    try:
+        with path.open("wb" if overwrite else "xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another path.") from error

@@ -1,0 +1,3 @@
+"""Sites and plans as pictures. Importing the modules here loads matplotlib."""
+
+SUFFIXES = (".png", ".svg")

@@ -1,0 +1,85 @@
+"""From a site file's `map` to a Map. A file's format is recognised from its content."""
+
+from pathlib import Path
+from typing import Any
+
+from tamp_graph.errors import InputError, located
+from tamp_graph.files.document import parse_document, read_document
+from tamp_graph.files.text import read_text
+from tamp_graph.maps.base import Map
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.grid import read_inline_grid
+from tamp_graph.maps.movingai import is_movingai, read_movingai
+from tamp_graph.site.schema import MapSpec
+
+_IMAGES = (".pgm", ".png", ".bmp", ".jpg")
+
+
+def read_map(spec: MapSpec, folder: Path) -> tuple[Map, dict[str, list[str]]]:
+    """The map, and any regions that come with it, as names of nodes."""
+    if spec.file is not None:
+        return _read_file(spec, folder / spec.file.strip(), folder)
+    if spec.grid is not None:
+        _allow(spec, "a grid", "grid", "moves")
+        with located("map.grid"):
+            return read_inline_grid(spec.grid, spec.moves or 4), {}
+    _allow(spec, "a graph", "edges", "arcs", "nodes")
+    edges = spec.edges or []
+    arcs = [*edges, *((b, a, cost) for a, b, cost in edges), *(spec.arcs or [])]
+    return GraphMap.from_arcs(arcs, spec.nodes or {}), {}
+
+
+def _read_file(spec: MapSpec, path: Path, folder: Path) -> tuple[Map, dict[str, list[str]]]:
+    with located("map.file"):
+        if path.suffix.lower() in _IMAGES:
+            raise InputError(f"{path} is an image. Give the YAML file that describes it.")
+        text = read_text(path)
+        document = None if is_movingai(text) else parse_document(text, path)
+    keys = {key.lower() for key in document} if isinstance(document, dict) else set()
+    if document is None:
+        _allow(spec, "a MovingAI map", "file", "moves")
+        with located(path):
+            return read_movingai(text, spec.moves or 4), {}
+    if "features" in keys:
+        from tamp_graph.maps.nav2 import read_route_graph
+
+        _allow(spec, "a route graph", "file")
+        with located(path):
+            return read_route_graph(document), {}
+    if "levels" in keys:
+        from tamp_graph.maps.rmf import read_nav_graph
+
+        _allow(spec, "a nav graph", "file", "lift_cost")
+        with located(path):
+            return read_nav_graph(document, spec.lift_cost)
+    if keys & {"image", "resolution"}:
+        _allow(spec, "a ROS map", "file", "moves", "cell_size", "robot_radius", "keepout")
+        return _read_ros(spec, document, path, folder), {}
+    raise InputError(
+        f"map.file: {path} is not a map. Give a MovingAI map, a ROS map's YAML, a Nav2 route graph "
+        "or an Open-RMF nav graph."
+    )
+
+
+def _read_ros(spec: MapSpec, document: Any, path: Path, folder: Path) -> Map:
+    from tamp_graph.maps.occupancy import read_occupancy, warn_of_free_unknown  # loads Pillow
+    from tamp_graph.maps.ros import ros_grid
+
+    with located(path):
+        occupancy = read_occupancy(document, path)
+    if occupancy.frees_unknown:
+        warn_of_free_unknown(path)
+    mask = None
+    if spec.keepout:
+        with located("map.keepout"):
+            mask_path = folder / spec.keepout.strip()
+            mask_document = read_document(mask_path)
+            with located(mask_path):
+                mask = read_occupancy(mask_document, mask_path)
+    with located("map"):
+        return ros_grid(occupancy, mask, spec.cell_size, spec.robot_radius or 0, spec.moves or 4)
+
+
+def _allow(spec: MapSpec, kind: str, *keys: str) -> None:
+    if extra := sorted(spec.model_fields_set - set(keys)):
+        raise InputError(f"map.{extra[0]}: it does not apply to {kind}. Remove it.")
