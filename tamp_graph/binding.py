@@ -36,7 +36,7 @@ class View:
         self.site = site
         self.stored = stored
         """Set when the site came from the store."""
-        self.parser = MissionParser({name: region.use for name, region in site.regions.items()})
+        self.parser = MissionParser({name: region.use for name, region in site.regions.items()}, site.robots)
         self.checker = Checker(site)
         self.situation = Situation.of(site)
         self.undeclared = {name for name, region in site.regions.items() if not region.declared}

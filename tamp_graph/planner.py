@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from time import perf_counter
 from types import TracebackType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from tamp_graph.binding import Binding, View
 from tamp_graph.errors import InputError, StoreError, require_choice
+from tamp_graph.mission.normal import TRUE
 from tamp_graph.mission.syntax import Formula, regions_named
 from tamp_graph.plan.certify import certify
-from tamp_graph.plan.result import Plan
+from tamp_graph.plan.result import Plan, Solution
 from tamp_graph.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
@@ -20,6 +20,9 @@ from tamp_graph.solvers.explain import explain
 from tamp_graph.solvers.graph import GraphSolver
 from tamp_graph.solvers.request import Annealing, Request
 from tamp_graph.store.protocol import Replaced
+
+if TYPE_CHECKING:
+    from tamp_graph.solvers.searcher import Searcher
 
 CONSTRUCTIONS = ("compact", "paper")
 
@@ -60,6 +63,7 @@ class Planner:
         at: Mapping[str, Any] | None = None,
         block: Iterable[Any] | None = None,
         time_limit: float | None = None,
+        collision_free: bool = False,
         horizon: int | None = None,
         annealing: Annealing | None = None,
     ) -> Plan:
@@ -67,15 +71,16 @@ class Planner:
 
         `at` gives the robots that have left their starts, and `block` positions that are closed.
         `time_limit` is in seconds, and bounds any search; the default is 60.
+        `collision_free` gives each route a `schedule` in which no two robots meet.
         """
         seconds = DEFAULT_SECONDS if time_limit is None else time_limit
         block = list(block) if isinstance(block, Iterator) else block  # it may be read more than once
-        request = Request(solver, at, block, seconds, horizon, annealing)
+        request = Request(solver, at, block, seconds, collision_free, horizon, annealing)
         request.validate()
         for _ in range(_ATTEMPTS):
             view = self._binding.view
             try:
-                return self._answer(view, mission, request)
+                return _Planning(self._binding, view, request, self._reporter).answer(mission)
             except Replaced:
                 self._binding.refresh(view)
         raise StoreError(
@@ -91,51 +96,74 @@ class Planner:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self.close()
 
-    def _answer(self, view: View, text: str, request: Request) -> Plan:
-        started = perf_counter()
+
+class _Planning:
+    """One mission, on one version of the site."""
+
+    def __init__(self, binding: Binding, view: View, request: Request, reporter: Reporter) -> None:
+        self._binding, self._view, self._request = binding, view, request
+        self._situation, self._checker = view.situation, view.checker
+        self._budget = Budget(request.time_limit, reporter)
+
+    def answer(self, text: str) -> Plan:
+        mission, by_outcome = self._read(text)
+        graph = self._graph_for(mission)
+        solver, solution = self._solve(mission, graph, by_outcome)
+        routed = solution.paths is not None
+        if routed and self._request.collision_free:
+            solution = self._searcher().schedule(mission, self._situation, solution, self._budget)
+        plan = certify(self._checker, mission, solution, solver)
+        if plan.status == "infeasible":
+            self._explain(plan, mission, graph if by_outcome and not routed else None, routed)
+        plan.seconds = self._budget.used
+        return plan
+
+    def _read(self, text: str) -> tuple[Formula, bool]:
+        view, request = self._view, self._request
         try:
-            mission = view.parser.parse(text)
-            situation, checker = view.situation, view.checker
             if request.at or request.block:
-                situation = Situation.of(view.site, request.at, request.block)
-                checker = checker.given(situation)
+                self._situation = Situation.of(view.site, request.at, request.block)
+                self._checker = view.checker.given(self._situation)
+            return view.parser.read(text)
         except InputError:
             view.confirm()  # a newer version of the site may accept it
             raise
 
-        paused = perf_counter()
-        graph = self._graph_for(view, mission, situation, request)
-        if graph is None:
-            view.confirm()
-            view.searcher  # noqa: B018 - loading it is start-up
-        started += perf_counter() - paused
-        budget = Budget(request.time_limit, self._reporter)
-
-        if graph:
-            solver, solution = "graph", graph.solve(mission)
-        else:
-            solver = "direct" if request.solver in ("auto", "graph") else request.solver
-            solution = view.searcher.solve(mission, situation, request, budget)
-        plan = certify(checker, mission, solution, solver)
-
-        if plan.status == "infeasible":
-            may_hold = (
-                graph.graph.satisfiable
-                if graph
-                else lambda part: view.searcher.may_hold(part, situation, budget)
-            )
-            conflict = minimal_conflict(mission, may_hold)
-            plan.conflict = [str(part) for part in conflict]
-            unfinished = f"{budget.ending}, so the conflict may hold needless terms."
-            plan.reason = explain(view.site, situation, conflict) if graph or budget.left else unfinished
-        plan.seconds = perf_counter() - started
-        return plan
-
-    def _graph_for(
-        self, view: View, mission: Formula, situation: Situation, request: Request
-    ) -> GraphSolver | None:
-        if request.solver not in ("auto", "graph") or situation != view.situation:
+    def _graph_for(self, mission: Formula) -> GraphSolver | None:
+        view, solver = self._view, self._request.solver
+        if solver not in ("auto", "graph") or self._situation != view.situation:
             return None
         if view.undeclared and not view.undeclared.isdisjoint(regions_named(mission)):
             return None
-        return view.graph or self._binding.find_graph(view, only_if_quick=request.solver == "auto")
+        if view.graph is None:
+            with self._budget.paused():
+                return self._binding.find_graph(view, only_if_quick=solver == "auto")
+        return view.graph
+
+    def _searcher(self) -> "Searcher":
+        with self._budget.paused():
+            return self._view.searcher
+
+    def _solve(self, mission: Formula, graph: GraphSolver | None, by_outcome: bool) -> tuple[str, Solution]:
+        if graph and by_outcome:
+            return "graph", graph.solve(mission)
+        if graph and (
+            found := graph.solve_if_able(mission, lambda paths: not self._checker.broken(mission, paths))
+        ):
+            return "graph", found
+        self._view.confirm()
+        solver = self._request.solver if self._request.solver in ("ilp", "anneal") else "direct"
+        return solver, self._searcher().solve(mission, self._situation, self._request, self._budget)
+
+    def _explain(self, plan: Plan, mission: Formula, graph: GraphSolver | None, collisions: bool) -> None:
+        def may_hold(part: Formula) -> bool:
+            return self._searcher().may_hold(part, self._situation, self._budget, collision_free=collisions)
+
+        if collisions and not may_hold(TRUE):
+            plan.conflict = []  # the robots collide where they stand
+            return
+        conflict = minimal_conflict(mission, graph.graph.satisfiable if graph else may_hold)
+        plan.conflict = [str(part) for part in conflict]
+        if not graph and not self._budget.left:
+            plan.reason = f"{self._budget.ending}, so the conflict may hold needless terms."
+        plan.reason = plan.reason or explain(self._view.site, self._situation, conflict)

@@ -138,3 +138,26 @@ class Oracle:
         visited = {robot: frozenset().union(*map(self.labels.get, path)) for robot, path in paths.items()}
         ends = {robot: self.labels[path[-1]] for robot, path in paths.items()}
         return None if holds(mission, visited, ends) else "the paths do not satisfy the mission"
+
+
+def collides(before, after):
+    """Whether two robots meet, swap or cross in one tick."""
+    for (a, to_a), (b, to_b) in itertools.combinations(zip(before, after), 2):
+        if to_a == to_b or (a, to_a) == (to_b, b):
+            return True
+        if not isinstance(a, str) and all(a[i] + to_a[i] == b[i] + to_b[i] for i in (0, 1)):
+            return True
+    return False
+
+
+class CollisionOracle(Oracle):
+    """Each step is a tick, in which every robot moves or waits."""
+
+    def search(self):
+        return super().search() if len(set(self.starts)) == len(self.starts) else []
+
+    def steps(self, positions):
+        for choice in itertools.product(*([(here, 0), *self.moves[here].items()] for here in positions)):
+            following, costs = zip(*choice)
+            if not collides(positions, following):
+                yield following, sum(costs)

@@ -9,7 +9,7 @@ from tests.oracle import text
 
 BOTH = ("visit", "end")
 NAMES = ["a", "b", "c", "2", "10", "freezer", "cold room", "Kühlraum", "and", 'say "hi"\\', "L1/3"]
-parse = MissionParser({**dict.fromkeys(NAMES, BOTH), "dock": ("end",)}).parse
+parse = MissionParser({**dict.fromkeys(NAMES, BOTH), "dock": ("end",)}, ["r1", "tug 2"]).parse
 
 
 @pytest.mark.parametrize(
@@ -34,8 +34,8 @@ def test_spellings(written, meant):
 
 def test_a_printed_mission_parses_back():
     rng = random.Random(0)
-    site = {"regions": {name: {"use": BOTH} for name in "abc"}}
-    missions = [text(random_mission(rng, site)) for _ in range(200)]
+    site = {"regions": {name: {"use": BOTH} for name in "abc"}, "robots": ["r1"]}
+    missions = [text(random_mission(rng, site, named=True, park=True)) for _ in range(200)]
     for mission in [*missions, r'avoid("say \"hi\"\\") and end("cold room")']:
         assert parse(str(parse(mission))) == parse(mission)
 
@@ -55,6 +55,9 @@ def test_a_printed_mission_parses_back():
         ('visit("a)', 7, "Close the quote"),
         ("visit(cold room)", 7, "Did you mean 'cold room'?"),
         ("avoid(dock)", 7, "Add `visit` to its `use`"),
+        ("end(a, tug2)", 8, "Did you mean 'tug 2'?"),
+        ("park()", 6, "a region's name"),
+        ("park(a b)", 8, "`,` or `)`"),
         ("", 1, "expected a term"),
     ],
 )

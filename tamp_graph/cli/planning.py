@@ -56,12 +56,17 @@ def plan(
     cypher: Annotated[
         bool, typer.Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
     ] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plan as PNG or SVG.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the plan as PNG or SVG, or its schedule as GIF.")
+    ] = None,
     waypoints: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write poses as JSON, YAML or CSV.")
     ] = None,
     at: AtOption = None,
     block: BlockOption = None,
+    collision_free: Annotated[
+        bool, typer.Option("--collision-free", help="Add a schedule in which no two robots meet.")
+    ] = False,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="For each mission's search.")
     ] = DEFAULT_SECONDS,
@@ -86,8 +91,8 @@ def plan(
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
     if missions and (plot or waypoints):
         raise InputError("--plot and --waypoints take one mission. Give it in place of --missions.")
-    if plot:
-        require_suffix(plot, *pictures.SUFFIXES)
+    if plot and require_suffix(plot, *pictures.SUFFIXES, ".gif") == ".gif" and not collision_free:
+        raise InputError(f"{plot}: a GIF animates a schedule. Add --collision-free.")
     if waypoints:
         require_suffix(waypoints, *WAYPOINT_SUFFIXES)
     reporter = TerminalReporter()
@@ -100,9 +105,18 @@ def plan(
                 at=_moved(at, planner.site),
                 block=block,
                 time_limit=time_limit,
+                collision_free=collision_free,
                 horizon=horizon,
                 annealing=None if annealing == Annealing() else annealing,
             )
+            if waypoints and result.robots:
+                write_waypoints(planner.site.map, result, waypoints)
+            if plot:
+                from tamp_graph.plan.pictures.draw import draw_plan
+
+                view = View(planner.site)
+                situation = Situation.of(view.site, _moved(at, view.site), block)
+                draw_plan(view.site, situation, view.parser.parse(text), result, plot)
             drawing = {"cypher": to_cypher(result)} if cypher and result.robots else {}
             if as_json:
                 emit_json(result.to_dict() | drawing)
@@ -112,14 +126,6 @@ def plan(
                 print_plan(planner.site, result, text if missions else None)
                 if result.robots and not missions:
                     print_sketch(planner.site, result)
-            if waypoints and result.robots:
-                write_waypoints(planner.site.map, result, waypoints)
-            if plot:
-                from tamp_graph.plan.pictures.draw import draw_plan
-
-                view = View(planner.site)
-                situation = Situation.of(view.site, _moved(at, view.site), block)
-                draw_plan(view.site, situation, view.parser.parse(text), result, plot)
             if missions and reporter.interrupted:
                 raise typer.Exit(Exit.INTERRUPTED)
             return result
@@ -167,8 +173,11 @@ def check(
     store: StoreOption = None,
     at: AtOption = None,
     block: BlockOption = None,
+    collision_free: Annotated[
+        bool, typer.Option("--collision-free", help="Reject a plan that has no schedule.")
+    ] = False,
 ) -> None:
-    """Verify a plan: its moves, its cost, and that it satisfies the mission."""
+    """Verify a plan: its moves, its cost, its schedule, and that it satisfies the mission."""
     from tamp_graph.plan.document import check_document
 
     with Planner(site, store) as planner:
@@ -177,7 +186,7 @@ def check(
     situation = Situation.of(view.site, _moved(at, view.site), block)
     try:
         with located(plan_file):
-            cost = check_document(view.site, situation, formula, document)
+            cost = check_document(view.site, situation, formula, document, collision_free=collision_free)
     except InvalidPlanError as error:
         if as_json:
             emit_json({"valid": False, "reason": str(error)})

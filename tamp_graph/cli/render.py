@@ -1,7 +1,7 @@
 """Plans and sites, written for people."""
 
 from tamp_graph.cli.terminal import emit, emit_table
-from tamp_graph.maps.base import format_position
+from tamp_graph.maps.base import Position, format_position
 from tamp_graph.plan.result import Plan
 from tamp_graph.plan.stops import Stop, stops
 from tamp_graph.site.model import Site
@@ -35,6 +35,9 @@ def print_plan(site: Site, plan: Plan, heading: str | None = None) -> None:
             [f"  {robot}", f"cost {number(route.cost)}", told if len(route.path) > 1 else f"stays at {told}"]
         )
     emit_table(rows, header=False)
+    if schedules := [route.schedule for route in plan.robots.values() if route.schedule]:
+        waits = sum(_ticks_driving(route.schedule or []) - len(route.path) for route in plan.robots.values())
+        emit(f"collision-free in {len(schedules[0]) - 1} ticks; ticks spent waiting: {waits}")
     if heading:
         emit()
 
@@ -77,6 +80,13 @@ def number(value: float) -> str:
 
 def size(count: int) -> str:
     return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
+
+
+def _ticks_driving(schedule: list[Position]) -> int:
+    """Its length without the ticks spent parked at the end."""
+    return 1 + max(
+        (tick for tick in range(1, len(schedule)) if schedule[tick] != schedule[tick - 1]), default=0
+    )
 
 
 def _stop(stop: Stop) -> str:

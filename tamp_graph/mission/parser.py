@@ -3,16 +3,17 @@
 mission = all {"or" all}
 all     = unary {"and" unary}
 unary   = "not" unary | "(" mission ")" | term
-term    = ("visit" | "end" | "avoid") "(" name ")" | "Π" name | "π" name
+term    = ("visit" | "end" | "avoid") "(" name ["," name] ")"
+        | "park" "(" name {"," name} ")" | "Π" name | "π" name
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from tamp_graph import limits
 from tamp_graph.errors import LimitError, MissionError, show, suggest
 from tamp_graph.files.text import plain
-from tamp_graph.mission.syntax import BARE_NAME, And, Formula, Not, Or, Term
+from tamp_graph.mission.syntax import BARE_NAME, And, Formula, Not, Or, Park, Term
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|“[^”]*”|‘[^’]*’"""
 _TOKEN = re.compile(rf"[()]|[Ππ]_?\{{[^{{}}]*\}}|{BARE_NAME}|{_QUOTED}|&&|\|\||\S")
@@ -27,10 +28,15 @@ _END = ""
 class MissionParser:
     """Parses the missions of one site. `uses` gives what may be asked of each region."""
 
-    def __init__(self, uses: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, uses: Mapping[str, Sequence[str]], robots: Collection[str] = ()) -> None:
         self.uses = uses
+        self.robots = robots
 
     def parse(self, text: str) -> Formula:
+        return self.read(text)[0]
+
+    def read(self, text: str) -> tuple[Formula, bool]:
+        """The mission, and whether its outcome alone decides it: it names no robot and has no `park`."""
         if not isinstance(text, str):
             raise MissionError(f"a mission is text, such as 'visit(dock)', not {show(text)}.")
         if len(text) > limits.MISSION_LENGTH:
@@ -42,13 +48,13 @@ class MissionParser:
         formula = reading.mission(0)
         if reading.tokens[reading.at] != _END:
             raise reading.expected("`and`, `or` or the end of the mission")
-        return formula
+        return formula, reading.by_outcome
 
 
 class _Reading:
     """One pass of recursive descent. `at` is the next token."""
 
-    __slots__ = ("at", "parser", "text", "tokens")
+    __slots__ = ("at", "by_outcome", "parser", "text", "tokens")
 
     def __init__(self, parser: MissionParser, text: str) -> None:
         self.parser = parser
@@ -56,6 +62,7 @@ class _Reading:
         self.tokens: list[str] = _TOKEN.findall(text)
         self.tokens.append(_END)
         self.at = 0
+        self.by_outcome = True
 
     def mission(self, depth: int) -> Formula:
         alternatives: list[Formula] = []
@@ -75,6 +82,8 @@ class _Reading:
         word = token.lower()
         if word in _KINDS:
             return self.term(word)
+        if word == "park":
+            return self.park()
         if depth >= limits.MISSION_DEPTH:
             raise LimitError(f"the mission nests deeper than {limits.MISSION_DEPTH} levels. Flatten it.")
         if word in _NOT:
@@ -87,15 +96,34 @@ class _Reading:
             return formula
         if word.startswith("π") and len(token) > 1:
             return self.proposition(token)
-        hint = suggest(word, (*_KINDS, "not")) if word.isalpha() and word not in _AND | _OR else ""
+        hint = suggest(word, (*_KINDS, "park", "not")) if word.isalpha() and word not in _AND | _OR else ""
         raise self.expected("a term such as visit(REGION)", hint if hint.startswith("Did") else "")
 
     def term(self, word: str) -> Formula:
         self.at += 1
         self.skip("(", "`(`")
         term = self.about("visit" if word == "avoid" else word, self.name("a region's name"))
+        if self.tokens[self.at] == ",":
+            self.at += 1
+            term.robot = self.name("a robot's name")
+            if term.robot not in self.parser.robots:
+                raise self.error(
+                    f"unknown robot {show(term.robot)}. {suggest(term.robot, self.parser.robots)}"
+                )
+            self.at += 1
+            self.by_outcome = False
         self.skip(")", "`)`", "Put a name with spaces in quotes.")
         return Not(term, True) if word == "avoid" else term
+
+    def park(self) -> Park:
+        self.at += 1
+        self.by_outcome = False
+        regions: list[str] = []
+        while not regions or self.tokens[self.at] != ")":
+            self.skip(*(",", "`,` or `)`") if regions else ("(", "`(`"))
+            regions.append(self.about("end", self.name("a region's name")).region)
+        self.at += 1
+        return Park(tuple(regions))
 
     def proposition(self, token: str) -> Term:
         """The paper's Π2 and π1, also written Π_2, Π_{2} and Π₂."""

@@ -21,6 +21,16 @@ class Term:
 
 
 @dataclass(slots=True, unsafe_hash=True)
+class Park:
+    """Every robot ends in one of these regions."""
+
+    regions: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"park({', '.join(map(quote, self.regions))})"
+
+
+@dataclass(slots=True, unsafe_hash=True)
 class Not:
     operand: "Formula"
     written_as_avoid: bool = field(default=False, compare=False)
@@ -51,8 +61,8 @@ class Or:
         return " or ".join(map(_bracket, self.operands))
 
 
-Atom: TypeAlias = Term
-Formula: TypeAlias = Term | Not | And | Or
+Atom: TypeAlias = Term | Park
+Formula: TypeAlias = Term | Park | Not | And | Or
 
 
 def quote(name: str) -> str:
@@ -84,7 +94,8 @@ def literals(formula: Formula, positive: bool = True) -> Iterator[tuple[Atom, bo
 
 
 def regions_named(formula: Formula) -> set[str]:
-    return {atom.region for atom, _ in literals(formula)}
+    atoms = (atom for atom, _ in literals(formula))
+    return {name for atom in atoms for name in (atom.regions if isinstance(atom, Park) else [atom.region])}
 
 
 def truth_table(formula: Formula, table_of: Callable[[Any], Any]) -> Any:

@@ -14,7 +14,8 @@ from tamp_graph.errors import InvalidPlanError
 from tamp_graph.maps.base import Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
-from tamp_graph.mission.syntax import And, Formula, Not, Or, Term, conjuncts
+from tamp_graph.mission.syntax import And, Formula, Not, Or, Park, Term, conjuncts
+from tamp_graph.plan.collisions import check_schedule
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
@@ -56,7 +57,7 @@ class Checker:
             checker._step_costs = _Remembered(checker._step_cost)
         return checker
 
-    def check(self, mission: Formula, paths: Paths) -> dict[str, float]:
+    def check(self, mission: Formula, paths: Paths, schedule: Paths | None = None) -> dict[str, float]:
         """Each robot's cost, or an InvalidPlanError that says what is wrong."""
         if paths.keys() != self._starts.keys():
             raise InvalidPlanError(
@@ -73,6 +74,8 @@ class Checker:
                 raise InvalidPlanError(f"{robot} {error}") from None
         if broken := self.broken(mission, paths):
             raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
+        if schedule is not None:
+            check_schedule(self._map, paths, schedule)
         return costs
 
     def broken(self, mission: Formula, paths: Paths) -> Formula | None:
@@ -83,11 +86,16 @@ class Checker:
 
         def holds(formula: Formula) -> bool:
             if type(formula) is Term:
-                return not regions[formula.region].isdisjoint(passed if formula.kind == "visit" else ends)
+                if formula.robot is None:
+                    return not regions[formula.region].isdisjoint(passed if formula.kind == "visit" else ends)
+                own = paths[formula.robot]
+                return not regions[formula.region].isdisjoint(own if formula.kind == "visit" else own[-1:])
             if type(formula) is Not:
                 return not holds(formula.operand)
             if type(formula) is And:
                 return all(map(holds, formula.operands))
+            if type(formula) is Park:
+                return all(any(end in regions[name] for name in formula.regions) for end in ends)
             assert type(formula) is Or
             return any(map(holds, formula.operands))
 

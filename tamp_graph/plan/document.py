@@ -16,6 +16,7 @@ from tamp_graph.site.situation import Situation
 class _RouteDocument(ForeignModel):
     cost: Number | None = None
     path: list[Any]
+    schedule: list[Any] | None = None
 
 
 class _PlanDocument(ForeignModel):
@@ -23,13 +24,19 @@ class _PlanDocument(ForeignModel):
     robots: dict[Name, _RouteDocument]
 
 
-def check_document(site: Site, situation: Situation, mission: Formula, document: Any) -> float:
+def check_document(
+    site: Site, situation: Situation, mission: Formula, document: Any, *, collision_free: bool
+) -> float:
     """The plan's cost, if its routes are drivable, satisfy the mission, and cost what it claims."""
     plan = validate(_PlanDocument, document)
     if not plan.robots:
         raise InvalidPlanError("the plan has no routes.")
     paths = {robot: _positions(site, f"{robot}'s path", route.path) for robot, route in plan.robots.items()}
-    costs = Checker(site).given(situation).check(mission, paths)
+    timed = {robot: route.schedule for robot, route in plan.robots.items() if route.schedule is not None}
+    schedule = {robot: _positions(site, f"{robot}'s schedule", ticks) for robot, ticks in timed.items()}
+    costs = (
+        Checker(site).given(situation).check(mission, paths, schedule if schedule or collision_free else None)
+    )
     total = math.fsum(costs.values())
     claims = [(f"{robot}'s route", route.cost, costs[robot]) for robot, route in plan.robots.items()]
     for what, claimed, actual in [*claims, ("the plan", plan.cost, total)]:

@@ -25,9 +25,12 @@ class Route:
     cost: float
     path: list[Position]
     """Every cell or node, from where the robot stands."""
+    schedule: list[Position] | None = None
+    """In a collision-free plan: its position at tick 0, 1, 2, ..."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {"cost": self.cost, "path": _listed(self.path)}
+        timing = {} if self.schedule is None else {"schedule": _listed(self.schedule)}
+        return {"cost": self.cost, "path": _listed(self.path), **timing}
 
 
 @dataclass(slots=True)
@@ -81,6 +84,7 @@ class Solution(NamedTuple):
     """For `feasible` and `unknown`. An optimal cost is its own bound."""
     reason: str | None = None
     target: Target | None = None
+    schedule: dict[str, list[Position]] | None = None
 
 
 INFEASIBLE = Solution("infeasible")

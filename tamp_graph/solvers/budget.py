@@ -17,12 +17,24 @@ class Budget:
     def __init__(self, seconds: float = DEFAULT_SECONDS, reporter: Reporter = QUIET) -> None:
         self.seconds = seconds
         self.reporter = reporter
-        self._deadline = time.monotonic() + seconds - min(0.5, seconds / 20)  # leave time to write the plan
+        self._started = time.perf_counter()
         self._interrupted = False
 
     @property
+    def used(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
     def left(self) -> float:
-        return 0.0 if self._interrupted else max(0.0, self._deadline - time.monotonic())
+        """For searching. A little is kept back to write out and check the plan."""
+        return 0.0 if self._interrupted else max(0.0, self.seconds - min(0.5, self.seconds / 20) - self.used)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For start-up and building, which do not count."""
+        used = self.used
+        yield
+        self._started = time.perf_counter() - used
 
     @property
     def ending(self) -> str:

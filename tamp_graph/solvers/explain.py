@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tamp_graph.mission.normal import normalise
-from tamp_graph.mission.syntax import Formula, Not, Or, Term
+from tamp_graph.mission.syntax import Formula, Not, Or, Park, Term
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
@@ -22,6 +22,8 @@ def explain(site: Site, situation: Situation, conflict: list[Formula]) -> str:
     for part in map(normalise, conflict):
         choices = part.operands if isinstance(part, Or) else [part]
         terms = [choice for choice in choices if isinstance(choice, Term)]
+        if isinstance(part, Park) and len(conflict) == 1:
+            return f"Some robot cannot reach {_listed(part.regions, 'or')}."
         if isinstance(part, Not) and isinstance(part.operand, Term):
             unwanted.append(part.operand)
         elif terms and len(terms) == len(choices) and len({term.robot for term in terms}) == 1:

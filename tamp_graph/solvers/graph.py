@@ -1,8 +1,13 @@
 """The online stage (Algorithm 2): target marking, backtracking, projection."""
 
+from collections.abc import Callable
+
+import numpy as np
+
 from tamp_graph.basis.graph import Run
 from tamp_graph.maps.base import Position
-from tamp_graph.mission.syntax import Formula
+from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
+from tamp_graph.mission.syntax import And, Atom, Formula, Not, Or, Term
 from tamp_graph.plan.result import INFEASIBLE, Solution, Target
 from tamp_graph.site.model import Site
 from tamp_graph.store.protocol import StoredGraph
@@ -11,7 +16,7 @@ from tamp_graph.store.protocol import StoredGraph
 class GraphSolver:
     def __init__(self, site: Site, graph: StoredGraph) -> None:
         self.graph = graph
-        self._map = site.map
+        self._site = site
         self._fingerprint = site.fingerprint
         self._robots = list(site.robots)
         self._starts = site.map.positions(list(site.robots.values()))
@@ -24,6 +29,34 @@ class GraphSolver:
         target = Target(self._fingerprint, self.graph.construction, run.rank, run.visited, run.occupied)
         return Solution("optimal", run.cost, self.project(run), None, None, target)
 
+    def solve_if_able(
+        self, mission: Formula, satisfies: Callable[[dict[str, list[Position]]], bool]
+    ) -> Solution | None:
+        """For named robots and `park`, which outcomes do not record.
+
+        The graph is asked for something that the mission implies. If nothing gives even that, the
+        mission is impossible; and if the cheapest plan for it `satisfies` the mission, it is optimal.
+        """
+        implied = normalise(mission, self._implied)
+        if implied in (TRUE, FALSE):  # there is nothing to ask the graph
+            return None
+        solution = self.solve(implied)
+        return solution if solution.paths is None or satisfies(solution.paths) else None
+
+    def _implied(self, atom: Atom, positive: bool) -> Formula:
+        if isinstance(atom, Term):
+            exact = atom.robot is None or len(self._robots) == 1
+            return literal(Term(atom.kind, atom.region), positive) if positive or exact else TRUE
+        if not positive:
+            return TRUE
+        regions = self._site.regions
+        inside = np.concatenate([regions[name].nodes for name in atom.regions])
+        apart = [
+            name for name in self._site.regions_for("end") if not np.isin(regions[name].nodes, inside).any()
+        ]
+        someone = join(Or, [Term("end", name) for name in atom.regions])
+        return join(And, [someone, *(Not(Term("end", name)) for name in apart)])
+
     def project(self, run: Run) -> dict[str, list[Position]]:
         """The paper's function F: each transition becomes its minimal sequence."""
         paths = [[start] for start in self._starts]
@@ -34,6 +67,6 @@ class GraphSolver:
 
     def _sequence(self, transition: int) -> list[Position]:
         _, _, _, offsets, nodes = self.graph.net.transitions
-        positions = self._map.positions(nodes[offsets[transition] : offsets[transition + 1]])
+        positions = self._site.map.positions(nodes[offsets[transition] : offsets[transition + 1]])
         self._sequences[transition] = positions
         return positions

@@ -41,6 +41,7 @@ class Request(NamedTuple):
     at: Mapping[str, Any] | None
     block: Iterable[Any] | None
     time_limit: float
+    collision_free: bool
     horizon: int | None
     annealing: Annealing | None
 

@@ -15,6 +15,7 @@ from tamp_graph.solvers.direct.bounds import core_costs, tree_bound
 from tamp_graph.solvers.direct.search import search
 from tamp_graph.solvers.direct.solver import solve_directly
 from tamp_graph.solvers.request import Annealing, Request
+from tamp_graph.solvers.schedule.scheduler import make_collision_free
 from tamp_graph.solvers.tours.distances import Distances
 from tamp_graph.solvers.tours.goals import goal_formula
 from tamp_graph.solvers.tours.problem import Problem
@@ -40,9 +41,17 @@ class Searcher:
             return solve_by_ilp(scene, mission, request.horizon, budget)
         return solve_directly(scene, mission, budget)
 
-    def may_hold(self, mission: Formula, situation: Situation, budget: Budget) -> bool:
+    def schedule(self, mission: Formula, situation: Situation, plain: Solution, budget: Budget) -> Solution:
+        return make_collision_free(self.scene(situation), mission, plain, budget)
+
+    def may_hold(
+        self, mission: Formula, situation: Situation, budget: Budget, *, collision_free: bool
+    ) -> bool:
         """False only where the mission is proved impossible."""
-        return solve_directly(self.scene(situation), mission, budget, any_plan=True).status != "infeasible"
+        solution = solve_directly(self.scene(situation), mission, budget, any_plan=True)
+        if collision_free and solution.paths:
+            solution = self.schedule(mission, situation, solution, budget)
+        return solution.status != "infeasible"
 
 
 @cache

@@ -18,6 +18,7 @@ from tamp_graph.maps.graph import GraphMap
 from tamp_graph.mission.normal import normalise
 from tamp_graph.mission.syntax import Formula, Not, Term, conjuncts, regions_named
 from tamp_graph.plan.pictures import SUFFIXES
+from tamp_graph.plan.pictures.animation import animate
 from tamp_graph.plan.pictures.sheet import Sheet, arrows
 from tamp_graph.plan.result import Plan
 from tamp_graph.plan.waypoints import corners
@@ -77,7 +78,12 @@ def draw_plan(site: Site, situation: Situation, mission: Formula, plan: Plan, pa
         legend["start"] = Line2D([], [], ls="", marker="o", mec="#333333", mfc="white", mew=2)
         legend["end"] = Line2D([], [], ls="", marker="s", color="#333333")
         sheet.figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
-        _save(sheet, path)
+        if path.suffix.lower() != ".gif":
+            return _save(sheet, path)
+        schedule = {robot: [start] for robot, start in zip(site.robots, situation.starts)}
+        for robot, route in plan.robots.items():
+            schedule[robot] = [site.map.locate(position) for position in route.schedule or ()]
+        write_file(path, animate(sheet, schedule, colours))
 
 
 def _draw_regions(sheet: Sheet, mission: Formula) -> None:

@@ -13,7 +13,7 @@ from itertools import count
 from typing import Any
 
 from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
-from tamp_graph.mission.syntax import And, Formula, Not, conjuncts, literals, truth_table
+from tamp_graph.mission.syntax import And, Formula, Not, conjuncts, literals
 from tamp_graph.plan.result import INFEASIBLE, Solution
 from tamp_graph.solvers.anneal import anneal, best_of_draws
 from tamp_graph.solvers.budget import Budget, OutOfTime
@@ -103,9 +103,8 @@ def _optional_avoids(case: Formula) -> Iterator[Goal]:
 
 
 def _holds(scene: Scene, formula: Formula, routes: Routes) -> bool:
-    if not any(_optional_avoids(formula)):
-        return True  # nothing was relaxed
-    return bool(truth_table(formula, lambda goal: int(scene.met(goal, routes.nodes))) & 1)
+    """With nothing relaxed, an engine's plan needs no second look."""
+    return not any(_optional_avoids(formula)) or scene.holds(formula, routes.nodes)
 
 
 def _split(scene: Scene, case: Formula, routes: Routes) -> list[Formula]:

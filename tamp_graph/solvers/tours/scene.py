@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.maps.base import Position
-from tamp_graph.mission.syntax import Atom
+from tamp_graph.mission.syntax import Atom, Formula, Park, truth_table
 from tamp_graph.site.model import Site
 from tamp_graph.solvers.tours.distances import Distances
 
@@ -38,7 +38,10 @@ class Scene:
 
     def goal(self, atom: Atom, positive: bool) -> tuple[Goal, bool]:
         """A mission's atom and sign, as a goal and sign."""
-        return Goal(atom.kind, (atom.region,)), positive
+        if isinstance(atom, Park):  # all end inside exactly when none ends outside
+            return Goal("end", atom.regions, outside=True), not positive
+        robot = None if atom.robot is None else list(self.site.robots).index(atom.robot)
+        return Goal(atom.kind, (atom.region,), robot), positive
 
     def nodes(self, goal: Goal) -> np.ndarray:
         parts = [self.site.regions[region].nodes for region in goal.regions]
@@ -54,6 +57,9 @@ class Scene:
         at = {node for path in concerned for node in (path if goal.kind == "visit" else path[-1:])}
         nodes = self.nodes(goal)
         return not at.isdisjoint(nodes.tolist()) if len(nodes) < 500 else bool(np.isin(list(at), nodes).any())
+
+    def holds(self, formula: Formula, paths: Sequence[Sequence[int]]) -> bool:
+        return bool(truth_table(formula, lambda goal: int(self.met(goal, paths))) & 1)
 
     def paths(self, routes: Routes) -> dict[str, list[Position]]:
         return {robot: self.site.map.positions(nodes) for robot, nodes in zip(self.site.robots, routes.nodes)}

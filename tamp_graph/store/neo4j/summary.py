@@ -40,6 +40,10 @@ def _by_first_appearance(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     return distinct[order].astype(np.int64), firsts[order], index
 
 
+def _terms(formula: Formula) -> list[Term]:
+    return [atom for atom, _ in literals(formula) if isinstance(atom, Term)]
+
+
 class Group(NamedTuple):
     """Masks over the summary's sets. Every pair of them satisfies the mission."""
 
@@ -63,7 +67,7 @@ class Candidates:
         }
         mixed = []
         for part in conjuncts(mission):
-            kinds = {term.kind for term, _ in literals(part)}
+            kinds = {term.kind for term in _terms(part)}
             if len(kinds) == 1:
                 masks[kinds.pop()] &= truth_table(part, self._column)
             else:
@@ -83,7 +87,7 @@ class Candidates:
     def _split(self, occupied: np.ndarray, mixed: list[Formula]) -> list[np.ndarray]:
         """Part the occupied sets so that the sets of one part agree on every `end` in `mixed`."""
         parts = [occupied] if occupied.any() else []
-        for term in {term: None for part in mixed for term, _ in literals(part) if term.kind == "end"}:
+        for term in {term: None for part in mixed for term in _terms(part) if term.kind == "end"}:
             halves = (part & side for part in parts for side in (self._column(term), ~self._column(term)))
             parts = [half for half in halves if half.any()]
         return parts

@@ -1,0 +1,62 @@
+"""What each robot must keep doing, whatever else changes, for the mission to stay true."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tamp_graph.mission.syntax import Formula, literals
+from tamp_graph.net.paths import path_to
+from tamp_graph.solvers.tours.distances import Closure
+from tamp_graph.solvers.tours.scene import Scene
+
+
+class Duty(NamedTuple):
+    calls: list[int]
+    """The steps of its path at which it makes a visit that counts."""
+    closure: Closure
+    may_end: np.ndarray
+    """[node]"""
+
+
+def duties_of(scene: Scene, formula: Formula, paths: list[list[int]]) -> list[Duty]:
+    """The formula is in negation normal form, so it stays true while each of its true literals does."""
+    calls: list[set[int]] = [set() for _ in paths]
+    avoided: list[set[str]] = [set() for _ in paths]
+    may_end = [scene.site.map.free.copy() for _ in paths]
+    signed: Any = dict.fromkeys(literals(formula))
+    for goal, positive in signed:
+        if scene.met(goal, paths) != positive:
+            continue
+        inside = np.zeros(scene.site.map.size, bool)
+        inside[scene.nodes(goal)] = True
+        concerned = range(len(paths)) if goal.robot is None else [goal.robot]
+        if not positive:
+            for robot in concerned:
+                may_end[robot] &= ~inside
+                avoided[robot].update(goal.regions if goal.kind == "visit" else ())
+        elif goal.kind == "visit":
+            robot = next(robot for robot in concerned if inside[paths[robot]].any())
+            calls[robot].add(int(inside[paths[robot]].argmax()))
+        else:
+            may_end[next(robot for robot in concerned if inside[paths[robot][-1]])] &= inside
+    closures = (Closure(frozenset(regions), scene.blocked) for regions in avoided)
+    return [Duty(sorted(steps), closure, ends) for steps, closure, ends in zip(calls, closures, may_end)]
+
+
+def with_separate_ends(scene: Scene, paths: list[list[int]], duties: list[Duty]) -> list[list[int]] | None:
+    """Where routes end on one node, send all but the most constrained to the nearest other that will do."""
+    paths, claimed = list(paths), set()
+    for robot in sorted(
+        range(len(paths)), key=lambda robot: (duties[robot].may_end.sum(), len(paths[robot]))
+    ):
+        calls, closure, may_end = duties[robot]
+        if paths[robot][-1] in claimed:
+            kept = paths[robot][: max(calls, default=0) + 1]
+            (tree,) = scene.distances.trees(closure, kept[-1:])
+            distances = np.where(may_end, tree.distances, np.inf)
+            distances[[path[-1] for path in paths]] = np.inf
+            if distances.min() == np.inf:
+                return None
+            paths[robot] = kept + path_to(int(distances.argmin()), tree.predecessors)
+        claimed.add(paths[robot][-1])
+    return paths
