@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.instances import Mission
 from tamp_graph import Site
-from tamp_graph.net.paths import adjacency
+from tamp_graph.maps.paths import adjacency
 
 
 class Answer(NamedTuple):

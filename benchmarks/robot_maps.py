@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
-from tamp_graph.net.paths import mainland
+from tamp_graph.maps.paths import mainland
 from tamp_graph.site.starter import MISSION, starter_site
 
 

@@ -16,8 +16,13 @@ EDGE_COST = 1e12
 MISSION_LENGTH = 100_000
 MISSION_DEPTH = 100
 MISSION_POINTS = 4_000  # robots, and entrances of the regions that one mission visits
+MISSION_DISTANCES = 32_000_000
+CIRCUIT_ARCS = 300_000
+ILP_VARIABLES = 1_000_000
+EXPLANATIONS = 500_000
 
 GRAPH_OUTCOMES = 20_000_000
+GRAPH_OCCUPIED_SETS = 100_000
 GRAPH_PLACES = 4_000
 GRAPH_REGIONS = 62  # for each use: a set of regions is the bits of one signed 64-bit integer
 

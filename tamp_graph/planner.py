@@ -1,7 +1,7 @@
 """The pipeline: parse the mission, solve it, check the plan."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 CONSTRUCTIONS = ("compact", "paper")
 
 _ATTEMPTS = 20
+_NOT_MINIMAL = "A limit was reached, so the conflict may hold needless terms."
 
 
 class Planner:
@@ -74,7 +75,8 @@ class Planner:
         `collision_free` gives each route a `schedule` in which no two robots meet.
         """
         seconds = DEFAULT_SECONDS if time_limit is None else time_limit
-        block = list(block) if isinstance(block, Iterator) else block  # it may be read more than once
+        if block is not None and not isinstance(block, str) and isinstance(block, Iterable):
+            block = list(block)
         request = Request(solver, at, block, seconds, collision_free, horizon, annealing)
         request.validate()
         for _ in range(_ATTEMPTS):
@@ -156,14 +158,21 @@ class _Planning:
         return solver, self._searcher().solve(mission, self._situation, self._request, self._budget)
 
     def _explain(self, plan: Plan, mission: Formula, graph: GraphSolver | None, collisions: bool) -> None:
+        undecided = False
+
         def may_hold(part: Formula) -> bool:
-            return self._searcher().may_hold(part, self._situation, self._budget, collision_free=collisions)
+            nonlocal undecided
+            holds = self._searcher().satisfiable(
+                part, self._situation, self._budget, collision_free=collisions
+            )
+            undecided |= holds is None
+            return holds is not False
 
         if collisions and not may_hold(TRUE):
             plan.conflict = []  # the robots collide where they stand
             return
         conflict = minimal_conflict(mission, graph.graph.satisfiable if graph else may_hold)
         plan.conflict = [str(part) for part in conflict]
-        if not graph and not self._budget.left:
-            plan.reason = f"{self._budget.ending}, so the conflict may hold needless terms."
+        if undecided:
+            plan.reason = f"{plan.reason or 'There is no plan.'} {_NOT_MINIMAL}"
         plan.reason = plan.reason or explain(self._view.site, self._situation, conflict)

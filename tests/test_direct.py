@@ -182,6 +182,9 @@ def test_replanning_from_the_command_line_leaves_the_store_alone(cli, write, sto
         ({"block": [(0, 0)]}, "r1 stands at"),
         ({"block": ["x"]}, "not a position"),
         ({"block": [(2, 0)], "solver": "graph"}, "`direct`"),
+        ({"block": 5}, "list of positions"),
+        ({"block": np.array([[1, 0]])}, "on a wall"),
+        ({"at": [(0, 0)]}, "maps robots"),
         ({"time_limit": 0}, "above 0"),
     ],
 )
@@ -239,6 +242,11 @@ def test_a_conflict_is_impossible_and_minimal():
 )
 def test_reasons(solver_name, picture, mission, reason):
     assert Planner(grid(picture)).plan(mission, solver=solver_name).reason == reason
+
+
+def test_a_reason_does_not_blame_what_another_robot_avoids():
+    plan = Planner(grid("1a#2")).plan("visit(a) and avoid(a, r1)")
+    assert (plan.conflict, plan.reason[:27]) == (["visit(a)", "avoid(a, r1)"], "These terms cannot all hold")
 
 
 def test_reasons_when_replanning():

@@ -1,5 +1,6 @@
 """The parts of the paper that planning does not depend on: its partition, its programs, its baselines."""
 
+import json
 import random
 
 import numpy as np
@@ -161,3 +162,22 @@ def test_annealing_follows_its_seed_and_parameters(cli, write):
     )
     with pytest.raises(InputError, match="cooling"):
         Annealing(cooling=1)
+
+
+def test_annealing_stops_at_its_time_limit_with_its_best_plan():
+    endless = Annealing(searches=10**18)
+    plan = Planner(grid("a1b")).plan(
+        "visit(a) and visit(b)", solver="anneal", annealing=endless, time_limit=0.5
+    )
+    assert (plan.status, plan.cost) == ("feasible", 3)
+
+
+def test_a_mission_that_the_ilp_cannot_take_does_not_stop_the_rest(cli, write):
+    missions = write("missions.txt", "visit(a, r1)\nvisit(a)\n")
+    result = cli(
+        "plan", write("site.json", grid_spec("1a")), "--missions", missions, "--solver=ilp", "--json"
+    )
+    assert (result.code, [json.loads(line)["status"] for line in result.out.splitlines()]) == (
+        2,
+        ["error", "optimal"],
+    )

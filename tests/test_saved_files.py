@@ -91,6 +91,8 @@ def aliases():
         (aliases, "alias"),
         (lambda: "a: " + "[" * 500, "nests deeper"),
         (lambda: "[" * 100_000, "nests deeper"),
+        (lambda: "[" * 60 + "]" * 60, "nests deeper"),
+        (lambda: [0] * 1_000_000, "1,000,000 values"),
         (lambda: "#" * (limits.TEXT_BYTES + 1), "32 MiB"),
         (lambda: {"map": {"grid": ["." * 3000] * 2000}, "robots": {"r": [0, 0]}}, "6,000,000 cells"),
         (lambda: {"map": {"grid": "."}, "robots": {i: [0, 0] for i in range(1001)}}, "1,001 robots"),

@@ -8,7 +8,6 @@ from tamp_graph import limits
 from tamp_graph.errors import LimitError
 from tamp_graph.net.petri import PetriNet
 
-_OCCUPIED_SETS = 100_000
 _BYTES_PER_OUTCOME = 200
 _STEPS_PER_SECOND = 2e9
 _ARCS_PER_SECOND = 3e7
@@ -17,7 +16,6 @@ _ARCS_PER_SECOND = 3e7
 class Estimate(NamedTuple):
     outcomes: int
     """An upper bound on the pairs (regions visited, regions occupied)."""
-    memory: int
     seconds: float
     """A rough figure from counts alone, so that choices made with it are the same on every machine."""
 
@@ -33,8 +31,8 @@ def occupied_sets(
         for occupied, visited in sets.items():
             for label, visits in zip(labels, implied):
                 grown[occupied | label] = grown.get(occupied | label, -1) & (visited | visits)
-            if len(grown) > _OCCUPIED_SETS:
-                raise _too_large(f"more than {_OCCUPIED_SETS:,} sets of occupied regions")
+            if len(grown) > limits.GRAPH_OCCUPIED_SETS:
+                raise _too_large(f"more than {limits.GRAPH_OCCUPIED_SETS:,} sets of occupied regions")
         sets = grown
         yield sets
 
@@ -58,7 +56,7 @@ def estimate(net: PetriNet) -> Estimate:
     require_memory(memory)
     steps = sum(states[:-1]) * places * (places + 30) + 1000 * states[-1]
     seconds = steps / _STEPS_PER_SECOND + places * len(net.transitions.costs) / _ARCS_PER_SECOND
-    return Estimate(states[-1], memory, seconds)
+    return Estimate(states[-1], seconds)
 
 
 def require_memory(needed: int) -> None:

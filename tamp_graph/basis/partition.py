@@ -7,8 +7,6 @@ import numpy as np
 from tamp_graph import limits
 from tamp_graph.net.monitored import MonitoredNet
 
-_FIRINGS = 500_000
-
 
 def basis_partition(net: MonitoredNet) -> np.ndarray:
     """[key place, key place]: a maximal acyclic set of implicit transitions.
@@ -67,7 +65,9 @@ def list_firings(net: MonitoredNet, implicit: np.ndarray) -> Firings:
                     rows.append(step)
                 elif target < keys:
                     chains.append(step)
-            limits.require_at_most(len(rows), _FIRINGS, "explanations", "Use the `compact` construction.")
+            limits.require_at_most(
+                len(rows), limits.EXPLANATIONS, "explanations", "Use the `compact` construction."
+            )
         first.append(len(rows))
     first += [len(rows)] * (places - keys)
     return Firings(

@@ -1,12 +1,13 @@
 """The commands about missions: plan and check."""
 
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tamp_graph.binding import View
+from tamp_graph.binding import Binding, View
 from tamp_graph.cli.render import print_plan
 from tamp_graph.cli.sketch import print_sketch
 from tamp_graph.cli.terminal import (
@@ -27,7 +28,7 @@ from tamp_graph.plan import pictures
 from tamp_graph.plan.browse import to_cypher
 from tamp_graph.plan.result import Plan
 from tamp_graph.plan.waypoints import SUFFIXES as WAYPOINT_SUFFIXES
-from tamp_graph.plan.waypoints import write_waypoints
+from tamp_graph.plan.waypoints import require_coordinates, write_waypoints
 from tamp_graph.planner import Planner
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
@@ -89,6 +90,10 @@ def plan(
     annealing = Annealing(searches, initial_temperature, final_temperature, cooling, seed)
     if (mission is None) == (missions is None):
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
+    if cypher and collision_free:
+        raise InputError(
+            "--cypher draws a path in the stored graph, which a schedule is not. Drop one of the two."
+        )
     if missions and (plot or waypoints):
         raise InputError("--plot and --waypoints take one mission. Give it in place of --missions.")
     if plot and require_suffix(plot, *pictures.SUFFIXES, ".gif") == ".gif" and not collision_free:
@@ -97,6 +102,8 @@ def plan(
         require_suffix(waypoints, *WAYPOINT_SUFFIXES)
     reporter = TerminalReporter()
     with Planner(site, store, _reporter=reporter) as planner:
+        if waypoints:
+            require_coordinates(planner.site.map)
 
         def answer(text: str) -> Plan:
             result = planner.plan(
@@ -180,8 +187,8 @@ def check(
     """Verify a plan: its moves, its cost, its schedule, and that it satisfies the mission."""
     from tamp_graph.plan.document import check_document
 
-    with Planner(site, store) as planner:
-        view = View(planner.site)
+    with closing(Binding(site, store, TerminalReporter())) as binding:
+        view = binding.view
     formula, document = view.parser.parse(mission), read_document(plan_file)
     situation = Situation.of(view.site, _moved(at, view.site), block)
     try:

@@ -64,9 +64,20 @@ def _parse_json(text: str, path: Path) -> Any:
         return mapping
 
     try:
-        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=unique)
+        document = json.loads(
+            text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=unique
+        )
     except RecursionError:
         raise _too_deep(path) from None
+    level, values = [document], 0
+    for _ in range(limits.DOCUMENT_DEPTH + 1):
+        if (values := values + len(level)) > limits.DOCUMENT_VALUES:
+            raise _too_many_values(path)
+        nested = (value for value in level if isinstance(value, dict | list))
+        level = [item for value in nested for item in (value.values() if isinstance(value, dict) else value)]
+    if level:
+        raise _too_deep(path)
+    return document
 
 
 def _add(mapping: dict[str, Any], key: str, value: Any, where: str) -> None:

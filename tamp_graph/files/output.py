@@ -6,10 +6,13 @@ from tamp_graph.errors import InputError
 
 
 def require_suffix(path: Path, *suffixes: str) -> str:
+    """Check, before any long work, that this is a file we could write. Returns its suffix."""
     if path.suffix.lower() not in suffixes:
         raise InputError(
             f"{path}: cannot write this kind of file. End its name with one of: {' '.join(suffixes)}"
         )
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot write it, as there is no folder {path.parent}. Make it first.")
     return path.suffix.lower()
 
 

@@ -1,12 +1,13 @@
 """What every map is: numbered nodes, weighted arcs, and the positions by which users know the nodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 Position = tuple[int, int] | tuple[float, float] | str
+Paths = Mapping[str, Sequence[Position]]  # by robot
 Packed = dict[str, Any]  # nested dicts and lists of JSON values and numpy arrays
 
 

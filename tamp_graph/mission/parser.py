@@ -31,6 +31,7 @@ class MissionParser:
     def __init__(self, uses: Mapping[str, Sequence[str]], robots: Collection[str] = ()) -> None:
         self.uses = uses
         self.robots = robots
+        self.bare = {name: use for name, use in uses.items() if re.fullmatch(BARE_NAME, name)}
 
     def parse(self, text: str) -> Formula:
         return self.read(text)[0]
@@ -100,9 +101,21 @@ class _Reading:
         raise self.expected("a term such as visit(REGION)", hint if hint.startswith("Did") else "")
 
     def term(self, word: str) -> Formula:
+        kind = "visit" if word == "avoid" else word
+        match self.tokens[self.at + 1 : self.at + 4]:
+            case ["(", region, ")"] if kind in self.parser.bare.get(
+                region, ()
+            ):  # the usual case, in one step
+                self.at += 4
+                term = Term(kind, region)
+            case _:
+                term = self.arguments(kind)
+        return Not(term, True) if word == "avoid" else term
+
+    def arguments(self, kind: str) -> Term:
         self.at += 1
         self.skip("(", "`(`")
-        term = self.about("visit" if word == "avoid" else word, self.name("a region's name"))
+        term = self.about(kind, self.name("a region's name"))
         if self.tokens[self.at] == ",":
             self.at += 1
             term.robot = self.name("a robot's name")
@@ -113,7 +126,7 @@ class _Reading:
             self.at += 1
             self.by_outcome = False
         self.skip(")", "`)`", "Put a name with spaces in quotes.")
-        return Not(term, True) if word == "avoid" else term
+        return term
 
     def park(self) -> Park:
         self.at += 1
@@ -148,7 +161,7 @@ class _Reading:
         token = self.tokens[self.at]
         if len(token) > 1 and token[0] in "\"'“‘":
             return re.sub(r"""\\(["'\\])""", r"\1", token[1:-1]).strip()
-        if token in self.parser.uses or re.fullmatch(BARE_NAME, token):
+        if re.fullmatch(BARE_NAME, token):
             return token
         raise self.expected(wanted, "Close the quote." if token and token in "\"'“‘" else "")
 

@@ -5,7 +5,7 @@ import re
 from string import Template
 from typing import TYPE_CHECKING
 
-from tamp_graph.errors import InputError, StoreError
+from tamp_graph.errors import InputError, MissionError, StoreError
 from tamp_graph.files.queries import query
 from tamp_graph.plan.result import Plan, Target
 
@@ -47,8 +47,9 @@ def to_subgraph(plan: Plan, graph: "Graph | None" = None) -> "Subgraph":
 
 def _target(plan: Plan) -> Target:
     if plan._target is None:
-        raise InputError(
-            "this plan is not a path in a stored graph, so Neo4j cannot show it. Use the `graph` solver."
+        raise MissionError(
+            "this plan is not a path in a stored graph, so Neo4j cannot show it. Use the `graph` solver, "
+            "with no schedule, `park`, named robot or undeclared region."
         )
     return plan._target
 
@@ -57,8 +58,10 @@ def _connect() -> "Graph":
     from py2neo import Graph
 
     address = os.environ.get("TAMP_GRAPH_STORE", "")
-    if "://" not in address:
-        raise InputError("give to_subgraph a py2neo Graph, or set TAMP_GRAPH_STORE to a Neo4j address.")
+    if "://" not in address or "@" in address:
+        raise InputError(
+            "give a py2neo Graph, or set TAMP_GRAPH_STORE to a Neo4j address that holds no login."
+        )
     auth = os.environ.get("NEO4J_USERNAME") or "neo4j", os.environ.get("NEO4J_PASSWORD", "")
     # py2neo's own routing predates Neo4j 5, so it talks to the one server named.
     return Graph(re.sub("^neo4j", "bolt", address), auth=auth, name=os.environ.get("NEO4J_DATABASE") or None)

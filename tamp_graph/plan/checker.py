@@ -6,12 +6,12 @@ cost, and evaluates the mission on the positions passed.
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from itertools import pairwise
 from typing import TypeVar
 
 from tamp_graph.errors import InvalidPlanError
-from tamp_graph.maps.base import Position, format_position
+from tamp_graph.maps.base import Paths, Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
 from tamp_graph.mission.syntax import And, Formula, Not, Or, Park, Term, conjuncts
@@ -21,8 +21,6 @@ from tamp_graph.site.situation import Situation
 
 K = TypeVar("K")
 V = TypeVar("V")
-
-Paths = Mapping[str, Sequence[Position]]
 
 
 class _Remembered(dict[K, V]):

@@ -1,16 +1,13 @@
 """The checker's rules for schedules. Like the rest of it, they share no logic with the solvers."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tamp_graph.errors import InvalidPlanError
-from tamp_graph.maps.base import Map, Position, format_position
+from tamp_graph.maps.base import Map, Paths, format_position
 from tamp_graph.maps.grid import GridMap
 
-Timetable = Mapping[str, Sequence[Position]]
 
-
-def check_schedule(site_map: Map, paths: Timetable, schedule: Timetable) -> None:
+def check_schedule(site_map: Map, paths: Paths, schedule: Paths) -> None:
     """Each schedule must be its robot's path with waits, and no two robots may meet, swap or cross."""
     if schedule.keys() != paths.keys() or len({len(ticks) for ticks in schedule.values()}) != 1:
         raise InvalidPlanError("every robot needs a schedule, and all must have the same length.")

@@ -26,12 +26,15 @@ def corners(points: np.ndarray) -> np.ndarray:
     return np.unique([0, *turns, len(points) - 1])
 
 
+def require_coordinates(site_map: Map) -> None:
+    if isinstance(site_map, GraphMap) and np.isnan(site_map.points).any():
+        raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
+
+
 def poses(site_map: Map, path: list[Position]) -> list[dict[str, Any]]:
     """Each pose faces the next one. The last keeps the heading with which the robot arrives."""
     nodes = np.array([site_map.locate(position) for position in path])
     points = site_map.coordinates(nodes)
-    if np.isnan(points).any():
-        raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
     kept, yaw, listed = corners(points), 0.0, []
     for index, following in zip(kept, [*kept[1:], kept[-1]]):
         dx, dy = points[following] - points[index]

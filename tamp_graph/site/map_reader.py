@@ -12,7 +12,7 @@ from tamp_graph.maps.grid import read_inline_grid
 from tamp_graph.maps.movingai import is_movingai, read_movingai
 from tamp_graph.site.schema import MapSpec
 
-_IMAGES = (".pgm", ".png", ".bmp", ".jpg")
+_IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")
 
 
 def read_map(spec: MapSpec, folder: Path) -> tuple[Map, dict[str, list[str]]]:

@@ -24,7 +24,7 @@ class MapSpec(Model):
     file: str | None = Field(default=None, description="A map file, relative to the site file.")
     edges: list[Edge] | None = Field(default=None, description="Two-way connections: [a, b, cost].")
     arcs: list[Edge] | None = Field(default=None, description="One-way connections: [from, to, cost].")
-    nodes: dict[Name, Point] | None = Field(default=None, description="Coordinates of nodes, for pictures.")
+    nodes: dict[Name, Point] | None = Field(default=None, description="Coordinates of nodes.")
     moves: Literal[4, 8] | None = Field(default=None, description="Neighbours of a cell. The default is 4.")
     cell_size: Number | None = Field(default=None, gt=0, description="ROS maps: a cell's side, in metres.")
     robot_radius: Number | None = Field(

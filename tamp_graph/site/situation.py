@@ -17,8 +17,6 @@ class Situation(NamedTuple):
     def of(
         site: Site, at: Mapping[str, Any] | None = None, block: Iterable[Any] | None = None
     ) -> "Situation":
-        if not isinstance(at or {}, Mapping) or isinstance(block, str):
-            raise InputError("`at` maps robots to positions, and `block` is a list of positions.")
         starts = dict(site.robots)
         for written, position in (at or {}).items():
             robot = clean_name(str(written))

@@ -11,8 +11,8 @@ from tamp_graph.files.text import clean_name
 from tamp_graph.maps.base import Map, Position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.maps.paths import mainland
 from tamp_graph.maps.rmf import DEFAULT_LIFT_COST
-from tamp_graph.net.paths import mainland
 from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.schema import MapSpec
 

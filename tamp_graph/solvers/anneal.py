@@ -49,7 +49,8 @@ def solve_by_annealing(scene: Scene, mission: Formula, settings: Annealing, budg
     with budget.interruptible():
         best = best_of_draws(scene, goal_formula(scene, mission), settings, budget)
     if best is None:
-        return Solution("unknown", reason="Annealing found no plan. It cannot prove that there is none.")
+        why = "Annealing cannot prove that there is none" if budget.left else budget.ending
+        return Solution("unknown", reason=f"No plan was found. {why}.")
     return Solution(
         "feasible", best.cost, scene.paths(best), 0, "Annealing proves nothing about the optimum."
     )
@@ -102,13 +103,15 @@ def anneal(problem: Problem, settings: Annealing, budget: Budget) -> list[Tour] 
     searches = settings.searches or 25 * len(choices) + 50
     temperature = settings.initial_temperature
     at_once = max(1, _WORK_AT_ONCE // len(choices))
-    while temperature >= settings.final_temperature and budget.left:
-        for done in range(0, searches, at_once):
-            if budget.left:
+    with budget.interruptible():
+        while temperature >= settings.final_temperature and budget.left:
+            done = 0
+            while done < searches and budget.left:
                 _search(
                     matrices, rules, state, best, typical * temperature, min(at_once, searches - done), rng
                 )
-        temperature *= settings.cooling
+                done += at_once
+            temperature *= settings.cooling
     if _cost(matrices, rules, best) >= rules.penalty:
         return None
 

@@ -53,6 +53,8 @@ def explain(site: Site, situation: Situation, conflict: list[Formula]) -> str:
         who = f"{wanted[0][0].robot} cannot" if wanted[0][0].robot else "No robot can"
         return f"{who} reach {places[0]}{closed}."
     if len(wanted) == 1:
+        if any(term.robot not in (None, wanted[0][0].robot) for term in unwanted):
+            return _GENERAL
         rule = "avoids" if only_avoids else "rules out"
         if np.isin(nodes(wanted[0]), nodes(unwanted)).all() and (only_avoids or wanted[0][0].kind == "end"):
             inside = "" if places[0] == banned else f", all inside {banned}"

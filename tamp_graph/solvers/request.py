@@ -23,7 +23,8 @@ class Annealing:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        ordered = 0 < self.final_temperature <= self.initial_temperature < math.inf
+        whole = isinstance(self.seed, int) and isinstance(self.searches, int | None)
+        ordered = whole and 0 < self.final_temperature <= self.initial_temperature < math.inf
         if not (
             ordered
             and 0 < self.cooling < 1
@@ -31,8 +32,8 @@ class Annealing:
             and (self.searches is None or self.searches > 0)
         ):
             raise InputError(
-                f"{self} cannot run. It needs searches above 0, 0 < final <= initial temperature, "
-                "cooling between 0 and 1, and a seed of 0 or more."
+                f"{self} cannot run. It needs whole searches above 0, 0 < final <= initial temperature, "
+                "cooling between 0 and 1, and a whole seed of 0 or more."
             )
 
 
@@ -47,6 +48,8 @@ class Request(NamedTuple):
 
     def validate(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
+        if not (isinstance(self.at, Mapping | None) and isinstance(self.block, list | None)):
+            raise InputError("`at` maps robots to positions, and `block` is a list of positions.")
         if not (isinstance(self.time_limit, int | float) and 0 < self.time_limit < math.inf):
             raise InputError(f"the time limit is {show(self.time_limit)}. Give a number of seconds above 0.")
         if self.solver == "graph" and (self.at or self.block):

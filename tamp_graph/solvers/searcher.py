@@ -36,7 +36,8 @@ class Searcher:
         if request.solver == "anneal":
             return solve_by_annealing(scene, mission, request.annealing or Annealing(), budget)
         if request.solver == "ilp":
-            from tamp_graph.solvers.ilp.cells import solve_by_ilp  # PuLP and HiGHS are slow to import
+            with budget.paused():
+                from tamp_graph.solvers.ilp.cells import solve_by_ilp  # PuLP and HiGHS are slow to import
 
             return solve_by_ilp(scene, mission, request.horizon, budget)
         return solve_directly(scene, mission, budget)
@@ -44,14 +45,14 @@ class Searcher:
     def schedule(self, mission: Formula, situation: Situation, plain: Solution, budget: Budget) -> Solution:
         return make_collision_free(self.scene(situation), mission, plain, budget)
 
-    def may_hold(
+    def satisfiable(
         self, mission: Formula, situation: Situation, budget: Budget, *, collision_free: bool
-    ) -> bool:
-        """False only where the mission is proved impossible."""
+    ) -> bool | None:
+        """None where a limit came before the answer."""
         solution = solve_directly(self.scene(situation), mission, budget, any_plan=True)
         if collision_free and solution.paths:
             solution = self.schedule(mission, situation, solution, budget)
-        return solution.status != "infeasible"
+        return None if solution.status == "unknown" else solution.status != "infeasible"
 
 
 @cache

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import dijkstra
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
-from tamp_graph.net.paths import adjacency
+from tamp_graph.maps.paths import adjacency
 from tamp_graph.site.model import Site
 
 _TERRAIN = np.array([(96, 102, 110), (255, 255, 255), (190, 220, 240)], np.uint8)  # wall, ground, water

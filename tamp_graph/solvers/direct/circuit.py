@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
+from tamp_graph import limits
 from tamp_graph.background import run_watched
 from tamp_graph.mission.syntax import And, Formula, Not, Or
 from tamp_graph.solvers.budget import Budget
@@ -14,7 +15,6 @@ from tamp_graph.solvers.direct.bounds import tree_bound
 from tamp_graph.solvers.direct.scaling import Scale, proves
 from tamp_graph.solvers.tours.problem import Found, Problem, Tour
 
-_ARCS = 300_000
 _PROMISING_ARCS = 6  # for each point
 
 
@@ -56,7 +56,7 @@ def _improve(
     left_out = math.inf  # no plan that uses an arc left out for its promise alone costs less
     if width and np.count_nonzero(promise < cutoff) > 2 * width:
         cutoff = left_out = np.partition(promise.ravel(), width)[width]
-    if proves(bound, ceiling) or not budget.left or np.count_nonzero(promise < cutoff) > _ARCS:
+    if proves(bound, ceiling) or not budget.left or np.count_nonzero(promise < cutoff) > limits.CIRCUIT_ARCS:
         return Found(known, bound, proves(bound, ceiling))
 
     model = _Model(problem, scale, ceiling)

@@ -25,11 +25,16 @@ from tamp_graph.solvers.tours.problem import Found, Problem
 from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
 
 _CASES_BEFORE_ANNEALING = 20
+_TERMS_OF_A_QUICK_CASE = 40
 
 
 def solve_directly(scene: Scene, mission: Formula, budget: Budget, *, any_plan: bool = False) -> Solution:
     formula = goal_formula(scene, mission)
     best: Routes | None = None
+    # Relaxed cases may use all the time and give no valid plan, so annealing supplies one to fall back on.
+    relaxing = any(_optional_avoids(formula))
+    slow_cases = relaxing and len(list(literals(formula))) > _TERMS_OF_A_QUICK_CASE
+    fallback_turn = 1 if slow_cases else _CASES_BEFORE_ANNEALING
     numbers = count(1)
     cases = [(0.0, 0, formula)]  # lowest bound first, and then the newest; a case stays until it is settled
     unsettled = math.inf  # the lowest bound of a case that an engine gave up on
@@ -38,18 +43,22 @@ def solve_directly(scene: Scene, mission: Formula, budget: Budget, *, any_plan: 
             if not cases or (best and (any_plan or proves(cases[0][0], best.cost))):
                 break
             budget.require_time()
-            if turn == _CASES_BEFORE_ANNEALING and best is None:
+            if turn == fallback_turn and best is None:
                 best = best_of_draws(scene, formula, Annealing(), budget)
             inherited, _, case = cases[0]
             routes, bound, exact = _solve_relaxed(scene, case, budget, any_plan)
             bound = max(bound, inherited)
             heapq.heappop(cases)
-            if routes and not _holds(scene, case, routes):
+            if routes and relaxing and not scene.holds(case, routes.nodes):
                 for part in _split(scene, case, routes):
                     heapq.heappush(cases, (bound, -next(numbers), part))
             elif not exact:
                 unsettled = min(unsettled, bound)
-            if routes and (best is None or routes.cost < best.cost) and _holds(scene, formula, routes):
+            if (
+                routes
+                and (best is None or routes.cost < best.cost)
+                and (not relaxing or scene.holds(formula, routes.nodes))
+            ):
                 best = routes
 
     bound = min(unsettled, cases[0][0] if cases else math.inf)
@@ -85,12 +94,11 @@ def _solve_relaxed(
 
 
 def _solve_large(problem: Problem, budget: Budget, any_plan: bool) -> Found:
-    from tamp_graph.solvers.direct.circuit import solve_circuits  # OR-Tools is slow to import
+    with budget.paused():
+        from tamp_graph.solvers.direct.circuit import solve_circuits  # OR-Tools is slow to import
 
-    known = None
-    with budget.interruptible():
-        tours = anneal(problem, Annealing(5 * len(problem.points), cooling=0.93), budget)
-        known = tours if tours and problem.satisfied(tours) else None
+    tours = anneal(problem, Annealing(5 * len(problem.points), cooling=0.93), budget)
+    known = tours if tours and problem.satisfied(tours) else None
     if known and any_plan:
         return Found(known, 0.0, False)
     return solve_circuits(problem, known, budget, any_plan=any_plan)
@@ -102,13 +110,8 @@ def _optional_avoids(case: Formula) -> Iterator[Goal]:
         yield from (goal for goal, positive in signed if goal.kind == "visit" and not positive)
 
 
-def _holds(scene: Scene, formula: Formula, routes: Routes) -> bool:
-    """With nothing relaxed, an engine's plan needs no second look."""
-    return not any(_optional_avoids(formula)) or scene.holds(formula, routes.nodes)
-
-
 def _split(scene: Scene, case: Formula, routes: Routes) -> list[Formula]:
-    broken = [part for part in conjuncts(case) if not _holds(scene, part, routes)]
+    broken = [part for part in conjuncts(case) if not scene.holds(part, routes.nodes)]
     crossed: Any = next(
         goal for part in broken for goal in _optional_avoids(part) if scene.met(goal, routes.nodes)
     )

@@ -13,7 +13,7 @@ import numpy as np
 import pulp
 
 from tamp_graph import limits
-from tamp_graph.errors import InputError
+from tamp_graph.errors import MissionError
 from tamp_graph.mission.syntax import Formula, literals
 from tamp_graph.plan.result import INFEASIBLE, Solution
 from tamp_graph.solvers.anneal import best_of_draws
@@ -24,7 +24,6 @@ from tamp_graph.solvers.tours.distances import Closure
 from tamp_graph.solvers.tours.goals import goal_formula
 from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
 
-_FIRING_VARIABLES = 1_000_000
 # HiGHS's tolerances are absolute, near 1e-6, so fractional costs are scaled up until that is negligible.
 _CHEAPEST_FRACTIONAL = 1e4
 _WIDEST_RANGE = 1e6
@@ -34,7 +33,7 @@ def solve_by_ilp(scene: Scene, mission: Formula, horizon: int | None, budget: Bu
     formula = goal_formula(scene, mission)
     goals: list[Any] = list(literals(formula))
     if any(goal.robot is not None for goal, _ in goals):
-        raise InputError(
+        raise MissionError(
             "the `ilp` baseline cannot tell robots apart. Use the `direct` solver for named robots."
         )
     costs = scene.site.map.arcs.costs
@@ -45,9 +44,9 @@ def solve_by_ilp(scene: Scene, mission: Formula, horizon: int | None, budget: Bu
     if horizon is None:
         known = best_of_draws(scene, formula, Annealing(), budget)
         fair = max(1, math.ceil(known.cost / cheapest)) if known else sufficient
-        horizon = max(1, min(fair, sufficient, _FIRING_VARIABLES // max(1, len(costs))))
+        horizon = max(1, min(fair, sufficient, limits.ILP_VARIABLES // max(1, len(costs))))
     remedy = "Lower --horizon, or use the `direct` solver."
-    limits.require_at_most(horizon * max(1, len(costs)), _FIRING_VARIABLES, "firing variables", remedy)
+    limits.require_at_most(horizon * max(1, len(costs)), limits.ILP_VARIABLES, "firing variables", remedy)
 
     scale = 1.0 if np.array_equal(costs, np.rint(costs)) else _CHEAPEST_FRACTIONAL / cheapest
     try:
@@ -109,6 +108,7 @@ class _Model:
 
         @cache
         def indicator(goal: Goal) -> Any:
+            budget.require_time()
             watched = markings if goal.kind == "visit" else markings[-1:]
             inside = pulp.lpSum(marking[place] for marking in watched for place in scene.nodes(goal).tolist())
             met = program.variable()
@@ -117,6 +117,7 @@ class _Model:
             return met
 
         program.require(formula, indicator)
+        budget.require_time()
 
     def cost(self, scale: float) -> Any:
         terms = ((fires, scale * arc[2]) for firing in self.firings for arc, fires in zip(self.arcs, firing))

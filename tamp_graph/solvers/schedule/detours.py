@@ -8,7 +8,7 @@ from itertools import count, pairwise
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from tamp_graph.net.paths import adjacency
+from tamp_graph.maps.paths import adjacency
 from tamp_graph.solvers.budget import Budget
 from tamp_graph.solvers.schedule.duties import Duty
 from tamp_graph.solvers.schedule.traffic import Schedule, Traffic

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tamp_graph.maps.paths import path_to
 from tamp_graph.mission.syntax import Formula, literals
-from tamp_graph.net.paths import path_to
 from tamp_graph.solvers.tours.distances import Closure
 from tamp_graph.solvers.tours.scene import Scene
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from tamp_graph.net.paths import adjacency
+from tamp_graph.compiled import kernel
+from tamp_graph.maps.paths import adjacency
 from tamp_graph.site.model import Site
 from tamp_graph.solvers.budget import Budget
 
@@ -40,6 +41,9 @@ class Distances:
         self._trees: OrderedDict[tuple[Closure, int], ShortestPaths] = OrderedDict()
         self._matrix: tuple[Closure, csr_array] | None = None
         self._entrances: dict[str, list[int]] = {}
+        costs = site.map.arcs.costs
+        self._step = float(costs[0]) if len(costs) and np.all(costs == costs[0]) else None
+        """Set where all arcs cost the same, so that breadth-first search finds shortest paths."""
         self._lock = threading.Lock()
 
     def trees(
@@ -50,9 +54,9 @@ class Distances:
             if missing:
                 if budget:
                     budget.require_time()
-                found = dijkstra(self._open(closure), indices=missing, return_predecessors=True)
-                for source, distances, predecessors in zip(missing, *found):
-                    self._trees[closure, source] = ShortestPaths(distances.copy(), predecessors.copy())
+                matrix = self._open(closure)
+                for source in missing:
+                    self._trees[closure, source] = self._grow(matrix, source)
             trees = []
             for source in sources:
                 self._trees.move_to_end((closure, source))
@@ -81,7 +85,22 @@ class Distances:
             avoided[self.site.regions[region].nodes] = True
         return site_map.arcs_open(blocked) & ~avoided[site_map.arcs.heads]
 
+    def _grow(self, matrix: csr_array, source: int) -> ShortestPaths:
+        if self._step is None:
+            return ShortestPaths(*dijkstra(matrix, indices=source, return_predecessors=True))
+        order, predecessors = breadth_first_order(matrix, source)
+        return ShortestPaths(_depths(order, predecessors, self._step), predecessors)
+
     def _open(self, closure: Closure) -> csr_array:
         if self._matrix is None or self._matrix[0] != closure:
             self._matrix = closure, adjacency(self.site.map.arcs, self.site.map.size, self.open_arcs(closure))
         return self._matrix[1]
+
+
+@kernel
+def _depths(order: np.ndarray, predecessors: np.ndarray, step: float) -> np.ndarray:
+    distances = np.full(len(predecessors), np.inf)
+    distances[order[0]] = 0
+    for node in order[1:]:
+        distances[node] = distances[predecessors[node]] + step
+    return distances

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tamp_graph import limits
+from tamp_graph.maps.paths import path_to
 from tamp_graph.mission.syntax import And, Formula, conjuncts, literals, truth_table
-from tamp_graph.net.paths import path_to
 from tamp_graph.solvers.budget import Budget
 from tamp_graph.solvers.tours.distances import Closure
 from tamp_graph.solvers.tours.goals import forbidden, merge_choices
@@ -175,7 +175,7 @@ class Problem:
         on_the_spot = not len(self.classes[0])
         entries = len(self.closures) * count * (count + len(self.classes))
         remedy = "Mention fewer regions, or let fewer robots avoid regions of their own."
-        limits.require_at_most(entries, limits.MISSION_POINTS**2 * 2, "distances", remedy)
+        limits.require_at_most(entries, limits.MISSION_DISTANCES, "distances", remedy)
         columns = np.concatenate([self.points, *self.classes])
         firsts = np.cumsum([0] + [1] * count + [len(nodes) for nodes in self.classes[on_the_spot:]])[:-1]
         table = np.empty((len(self.closures), count, len(firsts)))
