@@ -48,7 +48,7 @@ BlockOption = Annotated[
 def plan(
     site: SiteArgument,
     mission: Annotated[
-        str | None, typer.Argument(metavar="[MISSION]", help="Such as 'visit(lab) and end(dock)'.")
+        str | None, typer.Argument(metavar="MISSION", help="Such as 'visit(lab) and end(dock)'.")
     ] = None,
     missions: Annotated[Path | None, typer.Option(metavar="FILE", help="Plan a mission a line.")] = None,
     as_json: JsonOption = False,
