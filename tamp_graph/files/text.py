@@ -2,6 +2,9 @@
 
 import codecs
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from tamp_graph import limits
@@ -14,10 +17,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_sources: ContextVar[list[Path] | None] = ContextVar("sources", default=None)
+
+
+@contextmanager
+def recording_sources() -> Iterator[list[Path]]:
+    """Lists every file read inside, so that no output is written over one."""
+    sources: list[Path] = []
+    token = _sources.set(sources)
+    try:
+        yield sources
+    finally:
+        _sources.reset(token)
+
+
+def note_source(path: Path) -> None:
+    if (sources := _sources.get()) is not None:
+        sources.append(path.absolute())
 
 
 def read_text(path: Path) -> str:
     """The file's text, with plain newlines, composed accents and no byte-order mark."""
+    note_source(path)
     try:
         with path.open("rb") as file:
             data = file.read(limits.TEXT_BYTES + 1)

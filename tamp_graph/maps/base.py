@@ -22,6 +22,8 @@ class Arcs(NamedTuple):
 class Map(ABC):
     size: int
     """Nodes are 0 to size - 1. A wall is a node with no arcs."""
+    radius = 0.0
+    """How far a robot's body reaches from its centre."""
 
     @property
     @abstractmethod
@@ -49,6 +51,10 @@ class Map(ABC):
     @abstractmethod
     def pack(self) -> Packed:
         """The arguments that make this map again, and its `kind`."""
+
+    def details(self) -> Packed:
+        """Further arguments, on which no stored graph depends."""
+        return {}
 
     def arcs_open(self, blocked: np.ndarray) -> np.ndarray:
         """Which arcs can still be driven when the nodes marked in `blocked` are obstacles."""

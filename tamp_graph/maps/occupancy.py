@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 from tamp_graph import limits
 from tamp_graph.errors import InputError, LimitError, located
 from tamp_graph.files.models import ForeignModel, Number, Word, validate
-from tamp_graph.files.text import read_text
+from tamp_graph.files.text import note_source, read_text
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 _SAVED_AS_UNKNOWN = 205
@@ -98,6 +98,7 @@ def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
 
 def _source(path: Path) -> Path | io.BytesIO:
     """An ASCII PGM is text, so an editor may have given it a byte-order mark or another encoding."""
+    note_source(path)
     with path.open("rb") as file:
         start = file.read(16)
     if not start.startswith(b"P2") and start.replace(b"\0", b"").lstrip(

@@ -1,4 +1,4 @@
-"""From an occupancy map to the cells on which a robot of some size may stand."""
+"""From an occupancy map, its keepout mask and a site's settings to a grid."""
 
 import logging
 import math
@@ -9,6 +9,7 @@ from tamp_graph import limits
 from tamp_graph.errors import InputError
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.occupancy import FREE, OCCUPIED, Occupancy
+from tamp_graph.maps.pixels import Pixels
 
 _USUAL_CELL = 0.1
 _USUAL_CELLS = 100_000
@@ -17,7 +18,6 @@ _USUAL_CELLS = 100_000
 def ros_grid(
     occupancy: Occupancy, keepout: Occupancy | None, cell_size: float | None, robot_radius: float, moves: int
 ) -> MetricGrid:
-    """A cell is free only if every pixel that it touches is, so coarsening never opens a wall."""
     resolution = occupancy.resolution
     if cell_size is None:
         pixels = max(
@@ -25,44 +25,21 @@ def ros_grid(
         )
         cell_size = round(resolution * min(pixels, *occupancy.values.shape), 9)
         logging.getLogger("tamp_graph").info("Using cells of %g m. Set `cell_size` to choose.", cell_size)
-    ratio = cell_size / resolution
-    rows, columns = (math.floor(side / ratio + 1e-6) for side in occupancy.values.shape)
-    if ratio < 1 - 1e-6 or not rows or not columns:
-        largest = resolution * min(occupancy.values.shape)
-        raise InputError(f"cell_size is {cell_size:g}. On this map, give {resolution:g} to {largest:g} m.")
-    limits.require_at_most(rows * columns, limits.CELLS, "cells", "Raise `cell_size`.")
-
     blocked = occupancy.values != FREE
     if keepout:
         blocked |= _kept_out(keepout, occupancy)
-    free = ~_coarsen(_coarsen(blocked, rows, ratio).T, columns, ratio).T
-    if robot_radius:
-        # This much at both ends of a step keeps the radius clear along it, of each pixel's whole square.
-        clearance = math.hypot(robot_radius, cell_size / 2) / resolution + math.sqrt(0.5)
-        free[free] = _clear(blocked, (np.argwhere(free) + 0.5) * ratio, clearance)
-    if not free.any():
+    pixels = Pixels(blocked, resolution, occupancy.origin)
+    rows, columns = pixels.shape_in_cells(cell_size)
+    if cell_size / resolution < 1 - 1e-6 or not rows or not columns:
+        largest = resolution * min(occupancy.values.shape)
+        raise InputError(f"cell_size is {cell_size:g}. On this map, give {resolution:g} to {largest:g} m.")
+    limits.require_at_most(rows * columns, limits.CELLS, "cells", "Raise `cell_size`.")
+    grid = pixels.grid(cell_size, robot_radius, moves)
+    if not grid.free.any():
         raise InputError(
             "no cell is free. Check `negate` and the thresholds, or lower `cell_size` and `robot_radius`."
         )
-    return MetricGrid(np.ascontiguousarray(free, np.uint8), moves, cell_size, occupancy.origin)
-
-
-def _coarsen(blocked: np.ndarray, cells: int, ratio: float) -> np.ndarray:
-    """Along the first axis. A pixel that straddles two cells counts for both."""
-    edges = np.arange(cells + 1) * ratio
-    firsts = np.floor(edges[:-1] + 1e-6).astype(int)
-    lasts = np.minimum(np.ceil(edges[1:] - 1e-6).astype(int), len(blocked)) - 1
-    return np.logical_or.reduceat(blocked[: lasts[-1] + 1], firsts) | blocked[lasts]
-
-
-def _clear(blocked: np.ndarray, points: np.ndarray, clearance: float) -> np.ndarray:
-    """Which points, in pixels, are that far from the centre of every blocked pixel, and from off the map."""
-    from scipy.ndimage import binary_erosion
-    from scipy.spatial import KDTree
-
-    walled = np.pad(blocked, 1, constant_values=True)
-    faces = np.argwhere(walled & ~binary_erosion(walled, border_value=1)) - 0.5
-    return KDTree(faces).query(points, distance_upper_bound=clearance)[0] >= clearance
+    return grid
 
 
 def _kept_out(mask: Occupancy, occupancy: Occupancy) -> np.ndarray:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,8 @@ class Region:
     use: tuple[str, ...] = ("visit", "end")
     declared: bool = True
     """False for a region that came with the map. The stored graph leaves those out."""
+    fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    """Where robots have a radius: the other cells that its shapes overlap, free or not."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,8 @@ class Site:
     map: Map
     regions: dict[str, Region]
     robots: dict[str, int]
+    sources: tuple[Path, ...] = ()
+    """The files that it was read from."""
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Site":
@@ -53,17 +57,25 @@ class Site:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that plans depend on, the content of map files included."""
-        digest = hashlib.sha256()
-        for chunk in encode(self.pack()):
-            digest.update(chunk)
-        return digest.hexdigest()
+        """A hash of all that a stored graph depends on, the content of map files included."""
+        return _digest(self._pack_for_graph())
+
+    def same_details(self, other: "Site") -> bool:
+        """Whether two sites also agree on what plans depend on and a stored graph does not."""
+        return _digest(self._pack_details()) == _digest(other._pack_details())
 
     def regions_for(self, use: str) -> list[str]:
         """The regions that a stored graph tracks for `visit` or `end`, in the order of their bits."""
         return [name for name, region in self.regions.items() if region.declared and use in region.use]
 
     def pack(self) -> Packed:
+        return {**self._pack_for_graph(), "details": self._pack_details()}
+
+    def _pack_details(self) -> Packed:
+        fringes = [[name, region.fringe] for name, region in self.regions.items() if len(region.fringe)]
+        return {key: value for key, value in (("map", self.map.details()), ("fringes", fringes)) if value}
+
+    def _pack_for_graph(self) -> Packed:
         return {
             "name": self.name,
             "map": self.map.pack(),
@@ -75,13 +87,24 @@ class Site:
 
     @staticmethod
     def unpack(packed: Packed) -> "Site":
-        arguments = dict(packed["map"])
+        """A site may have been stored without `details`."""
+        details = packed.get("details", {})
+        arguments = {**packed["map"], **details.get("map", {})}
         site_map = _MAP_KINDS[arguments.pop("kind")](**arguments)
         regions = {
             name: Region(nodes, tuple(use), declared) for name, nodes, use, declared in packed["regions"]
         }
+        for name, fringe in details.get("fringes", ()):
+            regions[name] = replace(regions[name], fringe=fringe)
         return Site(packed["name"], site_map, regions, dict(packed["robots"]))
 
     def __repr__(self) -> str:
         counts = f"{len(self.regions)} regions, {len(self.robots)} robots"
         return f"<Site {self.name!r}: {self.map.describe()}, {counts}>"
+
+
+def _digest(packed: Packed) -> str:
+    digest = hashlib.sha256()
+    for chunk in encode(packed):
+        digest.update(chunk)
+    return digest.hexdigest()

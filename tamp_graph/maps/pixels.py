@@ -1,0 +1,62 @@
+"""From blocked pixels to the cells on which a robot of some size may stand."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tamp_graph.maps.metric import MetricGrid
+
+
+class Pixels(NamedTuple):
+    blocked: np.ndarray
+    """[row, column], with row 0 at the bottom."""
+    resolution: float
+    origin: Sequence[float]
+
+    @staticmethod
+    def of(grid: MetricGrid) -> "Pixels | None":
+        """What the grid was made from, unless it was stored without."""
+        if not grid.pixels:
+            return None
+        blocked = np.unpackbits(grid.pixels["bits"], axis=1, count=grid.pixels["width"]).view(bool)
+        return Pixels(blocked, grid.pixels["resolution"], grid.origin)
+
+    def shape_in_cells(self, cell_size: float) -> tuple[int, int]:
+        rows, columns = (
+            math.floor(side / (cell_size / self.resolution) + 1e-6) for side in self.blocked.shape
+        )
+        return rows, columns
+
+    def grid(self, cell_size: float, robot_radius: float, moves: int) -> MetricGrid:
+        """A cell is free only if every pixel that it touches is, so coarsening never opens a wall."""
+        blocked, resolution, origin = self
+        ratio, (rows, columns) = cell_size / resolution, self.shape_in_cells(cell_size)
+        free = ~_coarsen(_coarsen(blocked, rows, ratio).T, columns, ratio).T
+        if robot_radius:
+            # This much at both ends of a step keeps the radius clear along it, of each pixel's whole square.
+            clearance = math.hypot(robot_radius, cell_size / 2) / resolution + math.sqrt(0.5)
+            free[free] = _clear(blocked, (np.argwhere(free) + 0.5) * ratio, clearance)
+        packed = {"bits": np.packbits(blocked, axis=1), "width": blocked.shape[1], "resolution": resolution}
+        return MetricGrid(
+            np.ascontiguousarray(free, np.uint8), moves, cell_size, origin, robot_radius, packed
+        )
+
+
+def _coarsen(blocked: np.ndarray, cells: int, ratio: float) -> np.ndarray:
+    """Along the first axis. A pixel that straddles two cells counts for both."""
+    edges = np.arange(cells + 1) * ratio
+    firsts = np.floor(edges[:-1] + 1e-6).astype(int)
+    lasts = np.minimum(np.ceil(edges[1:] - 1e-6).astype(int), len(blocked)) - 1
+    return np.logical_or.reduceat(blocked[: lasts[-1] + 1], firsts) | blocked[lasts]
+
+
+def _clear(blocked: np.ndarray, points: np.ndarray, clearance: float) -> np.ndarray:
+    """Which points, in pixels, are that far from the centre of every blocked pixel, and from off the map."""
+    from scipy.ndimage import binary_erosion
+    from scipy.spatial import KDTree
+
+    walled = np.pad(blocked, 1, constant_values=True)
+    faces = np.argwhere(walled & ~binary_erosion(walled, border_value=1)) - 0.5
+    return KDTree(faces).query(points, distance_upper_bound=clearance)[0] >= clearance
