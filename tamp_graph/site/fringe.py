@@ -20,7 +20,7 @@ def with_fringe(region: Region, spec: RegionSpec, grid: Map) -> Region:
     if spec.rect:
         x0, y0, x1, y1 = spec.rect
         outlines.append([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])
-    if not (outlines and isinstance(grid, MetricGrid) and grid.radius):
+    if not (outlines and isinstance(grid, MetricGrid)):
         return region
     cells = np.concatenate([_overlapped(grid.in_cells(np.array(corners)), grid) for corners in outlines])
     return replace(
