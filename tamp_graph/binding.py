@@ -113,7 +113,8 @@ class Binding:
             stored = self.store.open(site.name)
         except DamagedStoreError:
             stored = None
-        entry = stored.entry if stored and stored.entry.fingerprint == site.fingerprint else None
+        current = stored and stored.entry.fingerprint == site.fingerprint and stored.site.same_details(site)
+        entry = stored.entry if stored and current else None
         graph, notes = None, {}
         if entry is None or entry.construction != construction:
             try:

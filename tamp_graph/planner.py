@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 from tamp_graph.binding import Binding, View
 from tamp_graph.errors import InputError, StoreError, require_choice
+from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.mission.normal import TRUE
-from tamp_graph.mission.syntax import Formula, regions_named
+from tamp_graph.mission.syntax import Formula, regions_avoided, regions_named
 from tamp_graph.plan.certify import certify
 from tamp_graph.plan.result import Plan, Solution
 from tamp_graph.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.budget import DEFAULT_SECONDS, Budget
+from tamp_graph.solvers.coarseness import coarse_cause
 from tamp_graph.solvers.conflict import minimal_conflict
 from tamp_graph.solvers.explain import explain
 from tamp_graph.solvers.graph import GraphSolver
@@ -28,6 +30,10 @@ CONSTRUCTIONS = ("compact", "paper")
 
 _ATTEMPTS = 20
 _NOT_MINIMAL = "A limit was reached, so the conflict may hold needless terms."
+_NO_RADIUS = (
+    "The site {!r} was stored without its `robot_radius`, so only robots' centres are kept out of avoided "
+    "and blocked places. Run `tamp-graph build` on its site file."
+)
 
 
 class Planner:
@@ -126,10 +132,19 @@ class _Planning:
             if request.at or request.block:
                 self._situation = Situation.of(view.site, request.at, request.block)
                 self._checker = view.checker.given(self._situation)
-            return view.parser.read(text)
+            mission, by_outcome = view.parser.read(text)
         except InputError:
             view.confirm()  # a newer version of the site may accept it
             raise
+        site_map, touchable = view.site.map, view.site.touchable
+        if (
+            isinstance(site_map, MetricGrid)
+            and not site_map.pixels
+            and (request.block or regions_avoided(mission))
+        ):
+            self._budget.reporter.warn(_NO_RADIUS.format(view.site.name))
+        # A stored graph knows where robots' centres go, and not what they touch on the way.
+        return mission, by_outcome and not (touchable and touchable & regions_avoided(mission))
 
     def _graph_for(self, mission: Formula) -> GraphSolver | None:
         view, solver = self._view, self._request.solver
@@ -176,3 +191,7 @@ class _Planning:
         if undecided:
             plan.reason = f"{plan.reason or 'There is no plan.'} {_NOT_MINIMAL}"
         plan.reason = plan.reason or explain(self._view.site, self._situation, conflict)
+        if not collisions and (
+            cause := coarse_cause(self._view.site, self._situation, mission, self._budget)
+        ):
+            plan.reason += f" {cause}"

@@ -46,17 +46,43 @@ def cells_of(region):
     return set(map(place, region.get("cells") or region["nodes"]))
 
 
-def holds(mission, visited, ends):
-    """`visited` and `ends` give, for each robot, the regions it has been in and is in."""
+def touches(cells, here, there, moves, radius):
+    """Whether a step slips between two of the cells, or comes within the radius other than to drive away."""
+    if isinstance(here, str) or here == there:
+        return False
+    if {(here[0], there[1]), (there[0], here[1])} <= cells:
+        return True
+
+    def gaps(to):
+        points = ([a + share / 8 * (b - a) for a, b in zip(here, to)] for share in range(9))
+        return [
+            round(min(math.hypot(max(0, abs(x - i) - 0.5), max(0, abs(y - j) - 0.5)) for i, j in cells), 9)
+            for x, y in points
+        ]
+
+    def gains(to):
+        return min(gaps(to)) == gaps(to)[0] < gaps(to)[-1]
+
+    if not radius or min(gaps(there)) >= radius or gains(there):
+        return False
+    return min(gaps(there)) < gaps(there)[0] or any(map(gains, moves[here]))
+
+
+def holds(mission, visited, ends, negated=False):
+    """`visited` and `ends` give, for each robot, the regions it has been in and is in.
+
+    A region that it only touched is in `visited` with a `~` before its name.
+    """
     kind, argument, *rest = mission
     if kind == "not":
-        return not holds(argument, visited, ends)
+        return not holds(argument, visited, ends, not negated)
     if kind in ("and", "or"):
-        return (all if kind == "and" else any)(holds(part, visited, ends) for part in argument)
+        return (all if kind == "and" else any)(holds(part, visited, ends, negated) for part in argument)
     if kind == "park":
         return all(regions & set(argument) for regions in ends.values())
     facts = ends if kind == "end" else visited
-    found = argument in facts[rest[0]] if rest[0] else any(argument in regions for regions in facts.values())
+    marks = {argument, f"~{argument}"} if negated != (kind == "avoid") else {argument}
+    found = any(marks & regions for regions in ([facts[rest[0]]] if rest[0] else facts.values()))
     return found != (kind == "avoid")
 
 
@@ -73,14 +99,33 @@ def text(mission):
 class Oracle:
     """Dijkstra's algorithm over all robots' joint positions and what they have visited.
 
-    Unless `named`, visits are pooled over the team, which is far quicker.
+    Unless `named`, visits are pooled over the team, which is far quicker. `blocked` holds positions,
+    and `closed` regions. `radius` is in cells.
     """
 
-    def __init__(self, site, *, named=False, blocked=()):
+    def __init__(self, site, *, named=False, blocked=(), closed=(), radius=0):
         self.robots = list(site["robots"])
         self.starts = tuple(map(place, site["robots"].values()))
-        self.moves = moves_of(site, blocked)
-        regions = {name: cells_of(region) for name, region in site["regions"].items()}
+        floor = moves_of(site)
+        regions = {name: cells_of(region) & floor.keys() for name, region in site["regions"].items()}
+        obstacles = [*({position} for position in blocked), *map(regions.get, closed)]
+        self.moves = {
+            here: {
+                there: cost
+                for there, cost in exits.items()
+                if not any(touches(cells, here, there, floor, radius) for cells in obstacles)
+            }
+            for here, exits in moves_of(site, set().union(*obstacles)).items()
+        }
+        self.touched = {
+            (here, there): {
+                f"~{name}"
+                for name, cells in regions.items()
+                if cells.isdisjoint((here, there)) and touches(cells, here, there, floor, radius)
+            }
+            for here in self.moves
+            for there in (here, *self.moves[here])
+        }
         self.labels = {at: frozenset(name for name in regions if at in regions[name]) for at in self.moves}
         self.named = named
         self.outcomes = self.search()
@@ -90,14 +135,22 @@ class Oracle:
             for there, cost in self.moves[here].items():
                 yield (*positions[:robot], there, *positions[robot + 1 :]), cost
 
-    def mark(self, visited, positions):
+    def mark(self, visited, before, after):
+        marks = [self.labels[there] | self.touched[here, there] for here, there in zip(before, after)]
         if self.named:
-            return tuple(seen | self.labels[at] for seen, at in zip(visited, positions))
-        return (visited[0].union(*map(self.labels.get, positions)),)
+            return tuple(seen | new for seen, new in zip(visited, marks))
+        return (visited[0].union(*marks),)
 
     def search(self):
         order = itertools.count()
-        queue = [(0, next(order), self.starts, self.mark([frozenset()] * len(self.starts), self.starts))]
+        queue = [
+            (
+                0,
+                next(order),
+                self.starts,
+                self.mark([frozenset()] * len(self.starts), self.starts, self.starts),
+            )
+        ]
         done, outcomes = set(), {}
         while queue:
             cost, _, positions, visited = heapq.heappop(queue)
@@ -107,7 +160,7 @@ class Oracle:
             ends = tuple(self.labels[at] for at in positions)
             outcomes.setdefault((visited, ends if self.named else tuple(sorted(ends, key=sorted))), cost)
             for following, step in self.steps(positions):
-                state = following, self.mark(visited, following)
+                state = following, self.mark(visited, positions, following)
                 if state not in done:
                     heapq.heappush(queue, (cost + step, next(order), *state))
         return [
@@ -135,7 +188,12 @@ class Oracle:
         steps = [step for path in paths.values() for step in itertools.pairwise(path)]
         if not math.isclose(sum(self.moves[a].get(b, math.inf) for a, b in steps), plan.cost, rel_tol=1e-9):
             return "the paths do not cost what the plan says"
-        visited = {robot: frozenset().union(*map(self.labels.get, path)) for robot, path in paths.items()}
+        visited = {
+            robot: frozenset().union(
+                *map(self.labels.get, path), *map(self.touched.get, itertools.pairwise(path))
+            )
+            for robot, path in paths.items()
+        }
         ends = {robot: self.labels[path[-1]] for robot, path in paths.items()}
         return None if holds(mission, visited, ends) else "the paths do not satisfy the mission"
 

@@ -82,13 +82,15 @@ def test_schedules_against_brute_force(named):
             if best is None:
                 assert plan.status == "infeasible", context
                 continue
-            assert (plan.cost, plan.lower_bound) == pytest.approx((best, plain.cost(mission))), context
-            assert plan.status == (
-                "optimal" if best == pytest.approx(plain.cost(mission), rel=1e-12) else "feasible"
-            )
+            assert (plan.status, plan.cost, plan.lower_bound) == (
+                "optimal",
+                pytest.approx(best),
+                plan.cost,
+            ), context
+            statuses["detour"] += best > plain.cost(mission) + 1e-9
             assert driven.route_fault(mission, plan) is None, context
             assert_drivable(plan)
-    assert min(statuses["optimal", True], statuses["feasible", True], statuses["infeasible", True]) > 0
+    assert min(statuses["optimal", True], statuses["detour"], statuses["infeasible", True]) > 0
 
 
 def scheduled(picture, mission, moves=4, **options):
@@ -117,7 +119,7 @@ def test_a_parked_robot_takes_over_the_route_unless_a_name_forbids_it():
 
 def test_a_named_robot_is_let_past_by_a_detour():
     plan = scheduled("1.2.a ##.##", "end(a, r1)")
-    assert (plan.status, plan.cost, plan.lower_bound) == ("feasible", 5, 4)
+    assert (plan.status, plan.cost, plan.lower_bound) == ("optimal", 5, 5)
     assert plan.robots["r2"].path == [(2, 0), (2, 1)]
 
 

@@ -98,6 +98,15 @@ def regions_named(formula: Formula) -> set[str]:
     return {name for atom in atoms for name in (atom.regions if isinstance(atom, Park) else [atom.region])}
 
 
+def regions_avoided(formula: Formula) -> set[str]:
+    """Those of negated visits, wherever they stand."""
+    return {
+        atom.region
+        for atom, positive in literals(formula)
+        if not positive and isinstance(atom, Term) and atom.kind == "visit"
+    }
+
+
 def truth_table(formula: Formula, table_of: Callable[[Any], Any]) -> Any:
     """Evaluate many cases at once, one a bit.
 

@@ -7,7 +7,7 @@ cost, and evaluates the mission on the positions passed.
 import copy
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import TypeVar
 
 from tamp_graph.errors import InvalidPlanError
@@ -15,12 +15,14 @@ from tamp_graph.maps.base import Paths, Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
 from tamp_graph.mission.syntax import And, Formula, Not, Or, Park, Term, conjuncts
+from tamp_graph.plan.clearance import Cell, Zone
 from tamp_graph.plan.collisions import check_schedule
-from tamp_graph.site.model import Site
+from tamp_graph.site.model import Place, Site
 from tamp_graph.site.situation import Situation
 
 K = TypeVar("K")
 V = TypeVar("V")
+Step = tuple[Position, Position]
 
 
 class _Remembered(dict[K, V]):
@@ -38,10 +40,12 @@ class _Remembered(dict[K, V]):
 
 class Checker:
     def __init__(self, site: Site) -> None:
-        self._map = site.map
+        self._site, self._map = site, site.map
         self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
         self._blocked: frozenset[int] = frozenset()
+        self._closed: dict[Place, Zone] = {}
         self._step_costs = _Remembered(self._step_cost)
+        self._touching = _Remembered(self._steps_touching)
         self._regions = _Remembered[str, frozenset[Position]](
             lambda name: frozenset(site.map.positions(site.regions[name].nodes))
         )
@@ -53,6 +57,8 @@ class Checker:
         if situation.blocked:
             checker._blocked = situation.blocked
             checker._step_costs = _Remembered(checker._step_cost)
+            if self._map.radius:
+                checker._closed = {place: self._zone(place) for place in sorted(situation.closed, key=str)}
         return checker
 
     def check(self, mission: Formula, paths: Paths, schedule: Paths | None = None) -> dict[str, float]:
@@ -78,31 +84,63 @@ class Checker:
 
     def broken(self, mission: Formula, paths: Paths) -> Formula | None:
         """The first part of the mission that the paths do not satisfy."""
-        regions = self._regions
+        regions, touchable = self._regions, self._site.touchable
         passed = set().union(*paths.values())
         ends = {path[-1] for path in paths.values()}
 
-        def holds(formula: Formula) -> bool:
+        def holds(formula: Formula, negated: bool = False) -> bool:
+            """Under a `not`, to touch a region counts as a visit."""
             if type(formula) is Term:
+                if negated and formula.region in touchable and self._touch(formula, paths):
+                    return True
                 if formula.robot is None:
                     return not regions[formula.region].isdisjoint(passed if formula.kind == "visit" else ends)
                 own = paths[formula.robot]
                 return not regions[formula.region].isdisjoint(own if formula.kind == "visit" else own[-1:])
             if type(formula) is Not:
-                return not holds(formula.operand)
+                return not holds(formula.operand, not negated)
             if type(formula) is And:
-                return all(map(holds, formula.operands))
+                return all(map(holds, formula.operands, repeat(negated)))
             if type(formula) is Park:
                 return all(any(end in regions[name] for name in formula.regions) for end in ends)
             assert type(formula) is Or
-            return any(map(holds, formula.operands))
+            return any(map(holds, formula.operands, repeat(negated)))
 
         return None if holds(mission) else next(part for part in conjuncts(mission) if not holds(part))
 
-    def _step_cost(self, step: tuple[Position, Position]) -> float:
+    def _touch(self, term: Term, paths: Paths) -> bool:
+        concerned = paths.values() if term.robot is None else [paths[term.robot]]
+        return term.kind == "visit" and any(
+            any(map(self._touching[term.region].__getitem__, pairwise(path))) for path in concerned
+        )
+
+    def _steps_touching(self, region: str) -> dict[Step, bool]:
+        grid, nodes = self._map, set(self._site.regions[region].nodes.tolist())
+        assert isinstance(grid, GridMap)
+        zone = self._zone(region) if grid.radius else None
+
+        def touches(step: Step) -> bool:
+            (x, y), (to_x, to_y) = cells = _cells(grid, step)
+            slips = {y * grid.width + to_x, to_y * grid.width + x} <= nodes
+            return slips or (zone is not None and zone.is_too_near(*cells))
+
+        return _Remembered(touches)
+
+    def _zone(self, place: Place) -> Zone:
+        assert isinstance(self._map, GridMap)
+        return Zone(self._map, self._site.region_at(place).footprint)
+
+    def _step_cost(self, step: Step) -> float:
         here, there = step
         if isinstance(self._map, GridMap):
-            cost = _grid_step(self._map, self._blocked, here, there)
+            cells = _cells(self._map, step)
+            cost = _grid_step(self._map, self._blocked, *cells)
+            for place, zone in self._closed.items() if cost else ():
+                if zone.is_too_near(*cells):
+                    closed = place if isinstance(place, str) else format_position(self._map.position(place))
+                    raise InvalidPlanError(
+                        f"comes within its radius of {closed}, which is blocked, after {format_position(here)}."
+                    )
         else:
             assert isinstance(self._map, GraphMap)
             cost = _graph_step(self._map, self._blocked, here, there)
@@ -111,8 +149,12 @@ class Checker:
         return cost
 
 
-def _grid_step(grid: GridMap, blocked: frozenset[int], here: Position, there: Position) -> float | None:
-    (x, y), (to_x, to_y) = (grid.cell(float(position[0]), float(position[1])) for position in (here, there))
+def _cells(grid: GridMap, step: Step) -> list[Cell]:
+    return [grid.cell(float(position[0]), float(position[1])) for position in step]
+
+
+def _grid_step(grid: GridMap, blocked: frozenset[int], here: Cell, there: Cell) -> float | None:
+    (x, y), (to_x, to_y) = here, there
     if not (0 <= to_x < grid.width and 0 <= to_y < grid.height) or max(abs(to_x - x), abs(to_y - y)) != 1:
         return None
     diagonal = to_x != x and to_y != y

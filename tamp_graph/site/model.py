@@ -18,6 +18,9 @@ from tamp_graph.maps.metric import MetricGrid
 
 _MAP_KINDS: dict[str, type[Map]] = {"grid": GridMap, "metric": MetricGrid, "graph": GraphMap}
 
+Place = int | str
+"""A node, or a region's name."""
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -27,7 +30,11 @@ class Region:
     declared: bool = True
     """False for a region that came with the map. The stored graph leaves those out."""
     fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
-    """Where robots have a radius: the other cells that its shapes overlap, free or not."""
+    """On a map in metres: the other cells that its shapes overlap, free or not."""
+
+    @property
+    def footprint(self) -> np.ndarray:
+        return np.concatenate([self.nodes, self.fringe])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +70,19 @@ class Site:
     def same_details(self, other: "Site") -> bool:
         """Whether two sites also agree on what plans depend on and a stored graph does not."""
         return _digest(self._pack_details()) == _digest(other._pack_details())
+
+    def region_at(self, place: Place) -> Region:
+        return self.regions[place] if isinstance(place, str) else Region(np.array([place], np.int32))
+
+    @cached_property
+    def touchable(self) -> frozenset[str]:
+        """The regions that a robot can touch without visiting: with its body, or between two diagonal cells."""
+        diagonals = isinstance(self.map, GridMap) and self.map.moves == 8
+        return frozenset(
+            name
+            for name, region in self.regions.items()
+            if self.map.radius or (diagonals and len(region.nodes) > 1)
+        )
 
     def regions_for(self, use: str) -> list[str]:
         """The regions that a stored graph tracks for `visit` or `end`, in the order of their bits."""

@@ -1,4 +1,4 @@
-"""How a site differs right now from its file: robots have moved, and positions are closed."""
+"""How a site differs right now from its file: robots have moved, and places are closed."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 from tamp_graph.errors import InputError, located, show, suggest
 from tamp_graph.files.text import clean_name
 from tamp_graph.maps.base import format_position
-from tamp_graph.site.model import Site
+from tamp_graph.site.model import Place, Site
 
 
 class Situation(NamedTuple):
     starts: list[int]
+    closed: frozenset[Place] = frozenset()
     blocked: frozenset[int] = frozenset()
+    """Every node of the closed places."""
 
     @staticmethod
     def of(
@@ -25,11 +27,27 @@ class Situation(NamedTuple):
             with located(f"at {robot}"):
                 starts[robot] = site.map.locate(position)
         with located("block"):
-            blocked = frozenset(map(site.map.locate, block or ()))
+            closed = frozenset(_place(site, written) for written in block or ())
+        blocked = frozenset(node for place in closed for node in site.region_at(place).nodes.tolist())
         for robot, node in starts.items():
             if node in blocked:
                 where = format_position(site.map.position(node))
                 raise InputError(
                     f"block: {robot} stands at {where}. Leave it open, or say where {robot} is now."
                 )
-        return Situation(list(starts.values()), blocked)
+        return Situation(list(starts.values()), closed, blocked)
+
+
+def _place(site: Site, written: Any) -> Place:
+    """Where a node and a region share a name, it means the node."""
+    try:
+        return site.map.locate(written)
+    except InputError as error:
+        if not isinstance(written, str | int):
+            raise
+        name = clean_name(str(written))
+        if name in site.regions:
+            return name
+        if "," in name or not site.regions:
+            raise
+        raise InputError(f"{error} Nor is it a region. {suggest(name, site.regions)}") from None

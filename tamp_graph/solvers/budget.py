@@ -19,6 +19,7 @@ class Budget:
         self.reporter = reporter
         self._started = time.perf_counter()
         self._interrupted = False
+        self._kept_back = min(0.5, seconds / 20)
 
     @property
     def used(self) -> float:
@@ -27,7 +28,11 @@ class Budget:
     @property
     def left(self) -> float:
         """For searching. A little is kept back to write out and check the plan."""
-        return 0.0 if self._interrupted else max(0.0, self.seconds - min(0.5, self.seconds / 20) - self.used)
+        return 0.0 if self._interrupted else max(0.0, self.seconds - self._kept_back - self.used)
+
+    def keep_back(self, seconds: float) -> None:
+        """End the search this long before the limit, for work that must follow it."""
+        self._kept_back = max(self._kept_back, seconds)
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -45,8 +50,10 @@ class Budget:
             else f"The time limit of {self.seconds:g} s was reached"
         )
 
-    def require_time(self) -> None:
-        if not self.left:
+    def require_time(self, seconds: float = 0.0) -> None:
+        """Give up, unless there is more than this left for work that cannot be stopped."""
+        if self.left <= seconds:
+            self._kept_back += seconds
             raise OutOfTime
 
     @contextmanager

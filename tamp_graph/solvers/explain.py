@@ -13,69 +13,114 @@ from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
-_GENERAL = "These terms cannot all hold, though any fewer can. Drop or loosen one."
+
+Choice = list[Term]
+"""Terms about the same robot, or about any, of which one must hold."""
 
 
 def explain(site: Site, situation: Situation, conflict: list[Formula]) -> str:
-    wanted: list[list[Term]] = []  # each a choice of terms
-    unwanted: list[Term] = []
-    for part in map(normalise, conflict):
-        choices = part.operands if isinstance(part, Or) else [part]
-        terms = [choice for choice in choices if isinstance(choice, Term)]
-        if isinstance(part, Park) and len(conflict) == 1:
-            return f"Some robot cannot reach {_listed(part.regions, 'or')}."
-        if isinstance(part, Not) and isinstance(part.operand, Term):
-            unwanted.append(part.operand)
-        elif terms and len(terms) == len(choices) and len({term.robot for term in terms}) == 1:
-            wanted.append(terms)
-        else:
-            return (
-                "This term can never hold on this site. Drop or loosen it."
-                if len(conflict) == 1
-                else _GENERAL
-            )
+    reasons = _Reasons(site, situation)
+    if reason := reasons.particular(conflict):
+        return reason
+    if len(conflict) == 1:
+        return f"This term cannot hold from where the robots stand{reasons.closed}. Drop or loosen it."
+    return f"These terms cannot all hold{reasons.closed}, though any fewer can. Drop or loosen one."
 
-    def nodes(terms: list[Term]) -> np.ndarray:
-        return np.concatenate([site.regions[term.region].nodes for term in terms])
 
-    places = [_listed((term.region for term in terms), "or") for terms in wanted]
-    banned = _listed((term.region for term in unwanted), "or")
-    only_avoids = all(term.kind == "visit" for term in unwanted)
-    closed = " while the blocked positions are closed" if situation.blocked else ""
-    if not wanted and only_avoids:
-        (term,) = unwanted
-        starts = dict(zip(site.robots, situation.starts))
-        robot = term.robot or next(robot for robot in starts if starts[robot] in nodes(unwanted))
-        return f"{robot} starts in {banned}, which the mission avoids."
-    if not wanted:
-        return f"A robot has nowhere to stop: it cannot get clear of {banned}{closed}."
-    if len(wanted) == 1 and not unwanted:
-        who = f"{wanted[0][0].robot} cannot" if wanted[0][0].robot else "No robot can"
-        return f"{who} reach {places[0]}{closed}."
-    if len(wanted) == 1:
-        if any(term.robot not in (None, wanted[0][0].robot) for term in unwanted):
-            return _GENERAL
-        rule = "avoids" if only_avoids else "rules out"
-        if np.isin(nodes(wanted[0]), nodes(unwanted)).all() and (only_avoids or wanted[0][0].kind == "end"):
-            inside = "" if places[0] == banned else f", all inside {banned}"
-            return f"The mission needs {places[0]}{inside}, which it also {rule}."
-        if only_avoids:
-            return f"{places[0]} can only be reached through {banned}, which the mission avoids."
-        return _GENERAL
-    if unwanted:
-        return _GENERAL
-    robots = {terms[0].robot for terms in wanted}
-    count = len(site.robots) if len(robots) > 1 or None in robots else 1
-    if len(wanted) > count and all(term.kind == "end" for terms in wanted for term in terms):
-        everywhere = np.sort(np.concatenate([nodes(terms) for terms in wanted]))
-        if np.all(everywhere[1:] != everywhere[:-1]):
-            fleet = f"{_number(count)} robot{'s' * (count > 1)}"
-            return f"There are {_number(len(wanted))} separate places to end in, and {fleet}."
-    return f"Each of {_listed(places, 'and')} can be reached, but the robots cannot cover them all{closed}."
+class _Reasons:
+    def __init__(self, site: Site, situation: Situation) -> None:
+        self._site = site
+        self._starts = dict(zip(site.robots, situation.starts))
+        self.closed = " while the blocked positions are closed" if situation.blocked else ""
+
+    def particular(self, conflict: list[Formula]) -> str | None:
+        wanted: list[Choice] = []
+        unwanted: list[Term] = []
+        for part in map(normalise, conflict):
+            choices = part.operands if isinstance(part, Or) else [part]
+            terms = [choice for choice in choices if isinstance(choice, Term)]
+            if isinstance(part, Park) and len(conflict) == 1:
+                return f"Some robot cannot reach {_listed(part.regions, 'or')}{self.closed}."
+            if isinstance(part, Not) and isinstance(part.operand, Term):
+                unwanted.append(part.operand)
+            elif terms and len(terms) == len(choices) and len({term.robot for term in terms}) == 1:
+                wanted.append(terms)
+            else:
+                return None
+        if not wanted:
+            return self._trapped(unwanted)
+        if len(wanted) == 1:
+            return self._out_of_reach(wanted[0], unwanted)
+        return None if unwanted else self._too_many(wanted)
+
+    def _trapped(self, unwanted: list[Term]) -> str:
+        """Robots do not interact, so all these terms bear on one of them."""
+        robot = next((term.robot for term in unwanted if term.robot), None)
+        avoided = [term for term in unwanted if term.kind == "visit"]
+        if avoided == unwanted:
+            robot = robot or next(name for name, at in self._starts.items() if at in self._nodes(avoided))
+            return f"{robot} starts in {_places(avoided)}, which {_avoids(avoided)}."
+        left = _places(term for term in unwanted if term.kind == "end")
+        way = f" without passing {self._through(avoided)}" if avoided else ""
+        return f"{robot or 'A robot'} has nowhere to stop: it cannot get clear of {left}{way}{self.closed}."
+
+    def _out_of_reach(self, choice: Choice, unwanted: list[Term]) -> str | None:
+        robot, place = choice[0].robot, _places(choice)
+        if not unwanted:
+            return f"{f'{robot} cannot' if robot else 'No robot can'} reach {place}{self.closed}."
+        if any(term.robot not in (None, robot) for term in unwanted):
+            return None
+        only_avoids = all(term.kind == "visit" for term in unwanted)
+        only_ends = all(term.kind == "end" for term in choice)
+        if (only_avoids or only_ends) and np.isin(self._nodes(choice), self._nodes(unwanted)).all():
+            inside = "" if place == _places(unwanted) else f", all inside {_places(unwanted)}"
+            if robot:
+                return f"The mission needs {robot} in {place}{inside}, and also rules that out."
+            return f"The mission needs {place}{inside}, which it also {'avoids' if only_avoids else 'rules out'}."
+        if not only_avoids:
+            return None
+        reached = f"{robot} can only reach {place}" if robot else f"{place} can only be reached"
+        return f"{reached} {self._through(unwanted)}, which {_avoids(unwanted)}{',' * bool(self.closed)}{self.closed}."
+
+    def _too_many(self, wanted: list[Choice]) -> str | None:
+        robots, kinds = (
+            {choice[0].robot for choice in wanted},
+            {term.kind for choice in wanted for term in choice},
+        )
+        robot = wanted[0][0].robot if len(robots) == 1 else None
+        places = _listed(map(_places, wanted), "and")
+        everywhere = np.concatenate([np.unique(self._nodes(choice)) for choice in wanted])
+        if kinds == {"end"} and len(np.unique(everywhere)) == len(everywhere):
+            if robot:
+                return f"{robot} can end in only one place, and {places} are separate."
+            if len(wanted) > (count := len(self._starts)):
+                fleet = f"{_number(count)} robot{'s' * (count > 1)}"
+                return f"There are {_number(len(wanted))} separate places to end in, and {fleet}."
+        if len(robots) > 1 or len(kinds) > 1:
+            return None
+        if robot:
+            verb = "end in" if kinds == {"end"} else "visit"
+            return f"{robot} can reach each of {places}, but cannot {verb} them all{self.closed}."
+        return f"Each of {places} can be reached, but the robots cannot cover them all{self.closed}."
+
+    def _through(self, avoided: list[Term]) -> str:
+        near = f" or within {radius:g} m of" if (radius := self._site.map.radius) else ""
+        return f"through{near} {_places(avoided)}"
+
+    def _nodes(self, terms: list[Term]) -> np.ndarray:
+        return np.concatenate([self._site.regions[term.region].nodes for term in terms])
+
+
+def _avoids(avoided: list[Term]) -> str:
+    return "it must avoid" if any(term.robot for term in avoided) else "the mission avoids"
+
+
+def _places(terms: Iterable[Term]) -> str:
+    return _listed((term.region for term in terms), "or")
 
 
 def _listed(names: Iterable[str], conjunction: str) -> str:
-    *others, last = dict.fromkeys(names) or [""]
+    *others, last = dict.fromkeys(names)
     return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 

@@ -16,7 +16,7 @@ from tamp_graph.solvers.direct.search import search
 from tamp_graph.solvers.direct.solver import solve_directly
 from tamp_graph.solvers.request import Annealing, Request
 from tamp_graph.solvers.schedule.scheduler import make_collision_free
-from tamp_graph.solvers.tours.distances import Distances
+from tamp_graph.solvers.tours.distances import Distances, PrunedTree
 from tamp_graph.solvers.tours.goals import goal_formula
 from tamp_graph.solvers.tours.problem import Problem
 from tamp_graph.solvers.tours.scene import Scene
@@ -29,7 +29,7 @@ class Searcher:
         self._distances = Distances(site)
 
     def scene(self, situation: Situation) -> Scene:
-        return Scene(self._site, self._distances, situation.starts, situation.blocked)
+        return Scene(self._site, self._distances, situation.starts, situation.closed)
 
     def solve(self, mission: Formula, situation: Situation, request: Request, budget: Budget) -> Solution:
         scene = self.scene(situation)
@@ -61,6 +61,7 @@ def _load_kernels() -> None:
     site = Site("row", GridMap(np.ones((1, 2), np.uint8)), {"far": Region(np.ones(1, np.int32))}, {"r": 0})
     scene, budget = Scene(site, Distances(site), [0]), Budget(3600)
     problem = Problem(scene, goal_formula(scene, Term("visit", "far")), budget)
+    PrunedTree.of(scene.distances.trees(problem.closures[0], [0])[0], np.ones(1, np.int64))
     search(problem, budget)
     anneal(problem, Annealing(1, cooling=0.01), budget)
     core_costs(problem.matrices, problem.required)

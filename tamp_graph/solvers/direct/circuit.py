@@ -10,7 +10,7 @@ from ortools.sat.python import cp_model
 from tamp_graph import limits
 from tamp_graph.background import run_watched
 from tamp_graph.mission.syntax import And, Formula, Not, Or
-from tamp_graph.solvers.budget import Budget
+from tamp_graph.solvers.budget import Budget, OutOfTime
 from tamp_graph.solvers.direct.bounds import tree_bound
 from tamp_graph.solvers.direct.scaling import Scale, proves
 from tamp_graph.solvers.tours.problem import Found, Problem, Tour
@@ -60,8 +60,11 @@ def _improve(
         return Found(known, bound, proves(bound, ceiling))
 
     model = _Model(problem, scale, ceiling)
-    for fleet, usable in zip(fleets, promise < cutoff):
-        model.add_fleet(fleet, usable)
+    try:
+        for fleet, usable in zip(fleets, promise < cutoff):
+            model.add_fleet(fleet, usable, budget)
+    except OutOfTime:
+        return Found(known, bound, False)
     model.add_mission(any_plan)
     status, solver = _solve(model.model, budget, 1 if left_out == math.inf else 0.6)
     if (
@@ -119,7 +122,7 @@ class _Model:
         self._exits: list[tuple[list[int], dict[int, list[tuple[int, Any]]]]] = []
         """For each fleet and point, the steps from it: to a point, or ~class to finish."""
 
-    def add_fleet(self, fleet: list[int], usable: np.ndarray) -> None:
+    def add_fleet(self, fleet: list[int], usable: np.ndarray, budget: Budget) -> None:
         matrices, robot = self._problem.matrices, fleet[0]
         travel, finish = matrices.travel[matrices.group[robot]], matrices.finish[matrices.group[robot]]
         concerned = matrices.concerns[:, robot]
@@ -128,6 +131,7 @@ class _Model:
         exits: dict[int, list[tuple[int, Any]]] = {point: [] for point in points}
         arcs: list[Any] = [(0, node[start], True) for start in fleet]
         for p in points:
+            budget.require_time()
             for q in np.flatnonzero(usable[p]).tolist():
                 arcs.append((node[p], node[q], self._priced(travel[p, q])))
                 exits[p].append((q, arcs[-1][2]))

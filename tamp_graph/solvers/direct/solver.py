@@ -76,7 +76,7 @@ def _solve_relaxed(
     scene: Scene, case: Formula, budget: Budget, any_plan: bool
 ) -> tuple[Routes | None, float, bool]:
     def relax(goal: Goal, positive: bool) -> Formula:
-        return TRUE if goal.kind == "visit" and not positive else literal(goal, positive)
+        return TRUE if goal.kind == "touch" else literal(goal, positive)
 
     relaxed = case
     if any(_optional_avoids(case)):
@@ -107,7 +107,7 @@ def _solve_large(problem: Problem, budget: Budget, any_plan: bool) -> Found:
 def _optional_avoids(case: Formula) -> Iterator[Goal]:
     for part in conjuncts(case):
         signed: Any = () if isinstance(part, Not | Goal) else literals(part)
-        yield from (goal for goal, positive in signed if goal.kind == "visit" and not positive)
+        yield from (goal for goal, _ in signed if goal.kind == "touch")
 
 
 def _split(scene: Scene, case: Formula, routes: Routes) -> list[Formula]:
@@ -117,9 +117,11 @@ def _split(scene: Scene, case: Formula, routes: Routes) -> list[Formula]:
     )
 
     def avoiding(goal: Goal, positive: bool) -> Formula:
-        return literal(goal, positive) if goal != crossed else FALSE if positive else TRUE
+        if goal == crossed._replace(kind="visit"):
+            return FALSE
+        return TRUE if goal == crossed else literal(goal, positive)
 
     def without(goal: Goal, positive: bool) -> Formula:
-        return FALSE if goal == crossed and not positive else literal(goal, positive)
+        return FALSE if goal == crossed else literal(goal, positive)
 
     return [normalise(case, without), join(And, [Not(crossed), normalise(case, avoiding)])]

@@ -12,7 +12,7 @@ from tamp_graph.maps.paths import adjacency
 from tamp_graph.solvers.budget import Budget
 from tamp_graph.solvers.schedule.duties import Duty
 from tamp_graph.solvers.schedule.traffic import Schedule, Traffic
-from tamp_graph.solvers.tours.scene import Scene
+from tamp_graph.solvers.tours.scene import Goal, Scene
 
 _ORDERS = 30
 _ORDERS_ONCE_SOLVED = 3
@@ -26,7 +26,7 @@ def detours(
     errands = []
     for path, duty in zip(paths, duties):
         budget.require_time()
-        errands.append(_Errand(scene, path, duty))
+        errands.append(_Errand(scene, path, duty, budget))
     order = sorted(range(len(paths)), key=lambda robot: -len(paths[robot]))
     rng, tried, solved = random.Random(0), set(), 0
     for _ in range(_ORDERS):
@@ -76,14 +76,17 @@ class _Reservations:
 class _Errand:
     """One robot's duty, with the cost still to go from every node after each number of calls made."""
 
-    def __init__(self, scene: Scene, path: list[int], duty: Duty) -> None:
+    def __init__(self, scene: Scene, path: list[int], duty: Duty, budget: Budget) -> None:
         self._start, self._may_end = path[0], duty.may_end
         self._calls = [path[step] for step in duty.calls if step]
         site_map = scene.site.map
         backwards = adjacency(site_map.arcs, site_map.size, scene.distances.open_arcs(duty.closure)).T.tocsr()
         self._to_go = [dijkstra(backwards, indices=np.flatnonzero(duty.may_end), min_only=True)]
         for call in reversed(self._calls):
+            budget.require_time()
             self._to_go.insert(0, dijkstra(backwards, indices=call) + self._to_go[0][call])
+        touches = (Goal("touch", (region,)) for region in duty.closure.regions)
+        self._forbidden = frozenset().union(*map(scene.steps_touching, touches))
         for region in duty.closure.regions:
             for costs in self._to_go:
                 costs[scene.site.regions[region].nodes] = np.inf
@@ -109,7 +112,11 @@ class _Errand:
             for there, step in (*traffic.exits(node).items(), (node, 0.0)):
                 now = made + (self._calls[made : made + 1] == [there])
                 to_go = self._to_go[now].item(there)
-                if to_go < np.inf and taken.allows(node, there, tick + 1):
+                if (
+                    to_go < np.inf
+                    and (node, there) not in self._forbidden
+                    and taken.allows(node, there, tick + 1)
+                ):
                     rank = round(cost + step + to_go, 9), to_go, tick + 1, next(numbers)
                     heapq.heappush(queue, (*rank, cost + step, there, now, state))
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from tamp_graph.maps.paths import path_to
 from tamp_graph.mission.syntax import Formula, literals
+from tamp_graph.solvers.budget import Budget
 from tamp_graph.solvers.tours.distances import Closure
 from tamp_graph.solvers.tours.scene import Scene
 
@@ -33,17 +34,19 @@ def duties_of(scene: Scene, formula: Formula, paths: list[list[int]]) -> list[Du
         if not positive:
             for robot in concerned:
                 may_end[robot] &= ~inside
-                avoided[robot].update(goal.regions if goal.kind == "visit" else ())
+                avoided[robot].update(goal.regions if goal.kind == "touch" else ())
         elif goal.kind == "visit":
             robot = next(robot for robot in concerned if inside[paths[robot]].any())
             calls[robot].add(int(inside[paths[robot]].argmax()))
         else:
             may_end[next(robot for robot in concerned if inside[paths[robot][-1]])] &= inside
-    closures = (Closure(frozenset(regions), scene.blocked) for regions in avoided)
+    closures = (Closure(frozenset(regions), scene.closed) for regions in avoided)
     return [Duty(sorted(steps), closure, ends) for steps, closure, ends in zip(calls, closures, may_end)]
 
 
-def with_separate_ends(scene: Scene, paths: list[list[int]], duties: list[Duty]) -> list[list[int]] | None:
+def with_separate_ends(
+    scene: Scene, paths: list[list[int]], duties: list[Duty], budget: Budget
+) -> list[list[int]] | None:
     """Where routes end on one node, send all but the most constrained to the nearest other that will do."""
     paths, claimed = list(paths), set()
     for robot in sorted(
@@ -52,7 +55,7 @@ def with_separate_ends(scene: Scene, paths: list[list[int]], duties: list[Duty])
         calls, closure, may_end = duties[robot]
         if paths[robot][-1] in claimed:
             kept = paths[robot][: max(calls, default=0) + 1]
-            (tree,) = scene.distances.trees(closure, kept[-1:])
+            (tree,) = scene.distances.trees(closure, kept[-1:], budget)
             distances = np.where(may_end, tree.distances, np.inf)
             distances[[path[-1] for path in paths]] = np.inf
             if distances.min() == np.inf:

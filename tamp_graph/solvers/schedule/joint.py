@@ -25,12 +25,24 @@ def search_jointly(
     goals: list[Any] = list(dict.fromkeys(goal for goal, _ in literals(formula)))
     bit_of = {goal: bit for bit, goal in enumerate(goals)}
     members = [frozenset(scene.nodes(goal).tolist()) for goal in goals]
-    lasting = sum(1 << bit_of[goal] for goal in goals if goal.kind == "visit")
+    lasting = sum(1 << bit_of[goal] for goal in goals if goal.kind != "end")
 
     @cache
     def met_at(robot: int, node: int) -> int:
         return sum(
             1 << bit for bit, goal in enumerate(goals) if goal.robot in (None, robot) and node in members[bit]
+        )
+
+    touching = [(bit, steps) for bit, goal in enumerate(goals) if (steps := scene.steps_touching(goal))]
+
+    def touched(before: Positions, after: Positions) -> int:
+        return sum(
+            1 << bit
+            for bit, steps in touching
+            if any(
+                goals[bit].robot in (None, robot) and step in steps
+                for robot, step in enumerate(zip(before, after))
+            )
         )
 
     @cache
@@ -59,7 +71,7 @@ def search_jointly(
         if len(best) > states:
             return None, False
         for positions, step in _steps(traffic, state[0], budget):
-            following = arrive(positions, state[1])
+            following = arrive(positions, state[1] | touched(state[0], positions))
             if cost + step < min(below, best.get(following, (math.inf,))[0]):
                 best[following] = cost + step, state
                 heapq.heappush(queue, (cost + step, following))

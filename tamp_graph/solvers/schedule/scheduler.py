@@ -19,18 +19,20 @@ from tamp_graph.solvers.tours.scene import Scene
 
 _JOINT_STATES = 1_000_000
 _JOINT_STATES_TO_IMPROVE = 30_000
+_SECONDS_TO_CHECK_A_TICK = 5e-6  # for each robot
 
 
 def make_collision_free(scene: Scene, mission: Formula, plain: Solution, budget: Budget) -> Solution:
     """No schedule costs less than the plain optimum, so one that costs the same is optimal too."""
     assert plain.paths is not None
     assert plain.cost is not None
-    formula, traffic, site_map = goal_formula(scene, mission), Traffic(scene), scene.site.map
+    formula, traffic, site_map = goal_formula(scene, mission), Traffic(scene, budget), scene.site.map
     if reason := _lack_of_room(scene, formula):
         return Solution("infeasible", reason=reason)
     paths = [[site_map.locate(position) for position in path] for path in plain.paths.values()]
     bound = plain.cost if plain.status == "optimal" else plain.lower_bound or 0
 
+    budget.keep_back(_SECONDS_TO_CHECK_A_TICK * len(paths) * max(map(len, paths)))
     best, cost, complete = None, math.inf, False
     with budget.interruptible(), suppress(OutOfTime):
         for schedule in _quick_schedules(scene, traffic, formula, paths, budget):
@@ -53,17 +55,16 @@ def make_collision_free(scene: Scene, mission: Formula, plain: Solution, budget:
         return Solution(
             "unknown", lower_bound=bound, reason=f"{why} before any collision-free schedule was found."
         )
-    detour = "Keeping the robots apart takes a detour" + (
-        ", and no schedule is cheaper." if complete else "."
-    )
+    proved = complete or proves(bound, cost)
+    detour = "This schedule takes a detour to keep the robots apart, and a cheaper one may exist."
     return Solution(
-        status="optimal" if plain.status == "optimal" and proves(bound, cost) else "feasible",
+        status="optimal" if proved else "feasible",
         cost=cost,
         paths={
             robot: site_map.positions(without_waits(nodes)) for robot, nodes in zip(scene.site.robots, best)
         },
         lower_bound=bound,
-        reason=plain.reason if proves(plain.cost, cost) else detour,
+        reason=None if proved else plain.reason if proves(plain.cost, cost) else detour,
         schedule={robot: site_map.positions(nodes) for robot, nodes in zip(scene.site.robots, best)},
     )
 
@@ -72,7 +73,7 @@ def _quick_schedules(
     scene: Scene, traffic: Traffic, formula: Formula, paths: list[list[int]], budget: Budget
 ) -> Iterator[Schedule]:
     duties = duties_of(scene, formula, paths)
-    apart = with_separate_ends(scene, paths, duties)
+    apart = with_separate_ends(scene, paths, duties, budget)
     if apart and (schedule := drive_with_trades(scene, traffic, formula, apart)):
         yield schedule
     yield from detours(scene, traffic, paths, duties, budget)
@@ -85,7 +86,8 @@ def _lack_of_room(scene: Scene, formula: Formula) -> str | None:
             where = format_position(scene.site.map.position(start))
             return f"{first_at[start]} and {robot} both start at {where}. Move one of them."
     room = scene.site.map.free.copy()
-    room[list(scene.blocked)] = False
+    for place in scene.closed:
+        room[scene.site.region_at(place).nodes] = False
     for part in conjuncts(formula):
         if (goal := forbidden(part)) and goal.robot is None:
             room[scene.nodes(goal)] = False

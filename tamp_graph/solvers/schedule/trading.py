@@ -21,6 +21,7 @@ def drive_with_trades(
     ahead = [path[1:] for path in paths]
 
     def trade(new: dict[int, list[int]]) -> bool:
+        traffic.budget.require_time()
         if not named.isdisjoint(new):
             whole = [[*past, *new.get(robot, ahead[robot])] for robot, past in enumerate(by_robot(ticks))]
             if not scene.holds(formula, whole):

@@ -1,5 +1,6 @@
 """The rules of one tick, and driving routes under them as early as possible."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import cache
@@ -8,7 +9,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from tamp_graph.maps.grid import GridMap
-from tamp_graph.solvers.tours.distances import Closure
+from tamp_graph.solvers.budget import Budget
 from tamp_graph.solvers.tours.scene import Scene
 
 Schedule = list[list[int]]
@@ -16,10 +17,11 @@ Schedule = list[list[int]]
 
 
 class Traffic:
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, budget: Budget | None = None) -> None:
+        self.budget = budget or Budget(math.inf)
         site_map = scene.site.map
         self._width = site_map.width if isinstance(site_map, GridMap) else 0
-        drivable = scene.distances.open_arcs(Closure(frozenset(), scene.blocked))
+        drivable = scene.open_arcs()
         tails, heads, costs = (column[drivable] for column in site_map.arcs)
 
         def exits(node: int) -> dict[int, float]:
@@ -48,6 +50,7 @@ class Traffic:
         standing = {node: robot for robot, node in enumerate(at)}
         wishes = dict(wishes)
         while True:
+            self.budget.require_time()
             granted, nodes, lanes = {}, set(), set()
             for robot, node in wishes.items():
                 if node not in nodes and (lane := self.lane(at[robot], node)) not in lanes:

@@ -1,8 +1,10 @@
 """Shortest-path trees on a site's map with some nodes closed, kept between missions."""
 
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,24 +12,43 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from tamp_graph.compiled import kernel
+from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.paths import adjacency
-from tamp_graph.site.model import Site
+from tamp_graph.site.model import Place, Site
 from tamp_graph.solvers.budget import Budget
+from tamp_graph.solvers.tours.clearance import arcs_slipping, arcs_too_near
 
 _CACHE_BYTES = 256 * 2**20
 _CELLS_AT_ONCE = 2**20
 
 
 class Closure(NamedTuple):
-    """What a robot may not enter."""
+    """What a robot keeps out of: the regions that it avoids, and the places closed to all."""
 
     regions: frozenset[str]
-    nodes: frozenset[int]
+    closed: frozenset[Place]
 
 
 class ShortestPaths(NamedTuple):
     distances: np.ndarray
     predecessors: np.ndarray
+
+
+class PrunedTree(NamedTuple):
+    """A shortest-path tree, cut down to the nodes on the way to some targets."""
+
+    nodes: np.ndarray
+    kept: ShortestPaths
+
+    @staticmethod
+    def of(tree: ShortestPaths, targets: np.ndarray) -> "PrunedTree":
+        nodes = np.flatnonzero(_on_the_way(tree.predecessors, targets)).astype(np.int32)
+        return PrunedTree(nodes, ShortestPaths(tree.distances[nodes], tree.predecessors[nodes]))
+
+    def spread(self, size: int) -> ShortestPaths:
+        tree = ShortestPaths(np.full(size, np.inf), np.empty(size, np.int32))
+        tree.distances[self.nodes], tree.predecessors[self.nodes] = self.kept
+        return tree
 
 
 class Distances:
@@ -37,13 +58,16 @@ class Distances:
         self.site = site
         self.batch = max(1, _CELLS_AT_ONCE // site.map.size)
         """How many trees to ask for at once, to keep memory and the time between checks small."""
-        self._capacity = max(self.batch, min(100_000, _CACHE_BYTES // (12 * site.map.size)))
+        self.capacity = max(self.batch, min(100_000, _CACHE_BYTES // (12 * site.map.size)))
         self._trees: OrderedDict[tuple[Closure, int], ShortestPaths] = OrderedDict()
         self._matrix: tuple[Closure, csr_array] | None = None
         self._entrances: dict[str, list[int]] = {}
         costs = site.map.arcs.costs
         self._step = float(costs[0]) if len(costs) and np.all(costs == costs[0]) else None
         """Set where all arcs cost the same, so that breadth-first search finds shortest paths."""
+        self.tree_seconds = 0.0
+        """How long the last tree took to grow."""
+        self._too_near = lru_cache(4096)(self._arcs_too_near)
         self._lock = threading.Lock()
 
     def trees(
@@ -53,15 +77,16 @@ class Distances:
             missing = [source for source in dict.fromkeys(sources) if (closure, source) not in self._trees]
             if missing:
                 if budget:
-                    budget.require_time()
-                matrix = self._open(closure)
+                    budget.require_time(self.tree_seconds * len(missing) / 2)
+                matrix, started = self._open(closure), time.perf_counter()
                 for source in missing:
                     self._trees[closure, source] = self._grow(matrix, source)
+                self.tree_seconds = (time.perf_counter() - started) / len(missing)
             trees = []
             for source in sources:
                 self._trees.move_to_end((closure, source))
                 trees.append(self._trees[closure, source])
-            while len(self._trees) > self._capacity:
+            while len(self._trees) > self.capacity:
                 self._trees.popitem(last=False)
             return trees
 
@@ -80,10 +105,29 @@ class Distances:
     def open_arcs(self, closure: Closure) -> np.ndarray:
         site_map = self.site.map
         blocked, avoided = np.zeros((2, site_map.size), bool)
-        blocked[list(closure.nodes)] = True
+        for place in closure.closed:
+            blocked[self.site.region_at(place).nodes] = True
         for region in closure.regions:
             avoided[self.site.regions[region].nodes] = True
-        return site_map.arcs_open(blocked) & ~avoided[site_map.arcs.heads]
+        drivable = site_map.arcs_open(blocked) & ~avoided[site_map.arcs.heads]
+        for place in closure.closed if site_map.radius else ():
+            drivable[self._too_near(place)] = False
+        for region in closure.regions & self.site.touchable:
+            drivable[self.arcs_touching(region)] = False
+        return drivable
+
+    def arcs_touching(self, region: str) -> np.ndarray:
+        """The numbers of the arcs that break `avoid(region)`, beside those that enter it."""
+        grid, arcs = self.site.map, [np.zeros(0, np.int64)]
+        if isinstance(grid, GridMap) and grid.moves == 8:
+            arcs.append(arcs_slipping(grid, self.site.regions[region].nodes))
+        if grid.radius:
+            arcs.append(self._too_near(region))
+        return np.concatenate(arcs)
+
+    def _arcs_too_near(self, place: Place) -> np.ndarray:
+        assert isinstance(self.site.map, GridMap)
+        return arcs_too_near(self.site.map, self.site.region_at(place).footprint)
 
     def _grow(self, matrix: csr_array, source: int) -> ShortestPaths:
         if self._step is None:
@@ -95,6 +139,16 @@ class Distances:
         if self._matrix is None or self._matrix[0] != closure:
             self._matrix = closure, adjacency(self.site.map.arcs, self.site.map.size, self.open_arcs(closure))
         return self._matrix[1]
+
+
+@kernel
+def _on_the_way(predecessors: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    marked = np.zeros(len(predecessors), np.bool_)
+    for node in targets:
+        while node >= 0 and not marked[node]:
+            marked[node] = True
+            node = predecessors[node]
+    return marked
 
 
 @kernel

@@ -13,7 +13,7 @@ def goal_formula(scene: Scene, mission: Formula) -> Formula:
 
     def rewrite(atom: Atom, positive: bool) -> Formula:
         goal, positive = scene.goal(atom, positive)
-        if goal.kind == "visit" and scene.met(goal, standing):
+        if goal.kind != "end" and scene.met(goal, standing):
             return TRUE if positive else FALSE
         return literal(goal, positive)
 

@@ -14,9 +14,11 @@ from tamp_graph import limits
 from tamp_graph.maps.paths import path_to
 from tamp_graph.mission.syntax import And, Formula, conjuncts, literals, truth_table
 from tamp_graph.solvers.budget import Budget
-from tamp_graph.solvers.tours.distances import Closure
+from tamp_graph.solvers.tours.distances import Closure, PrunedTree, ShortestPaths
 from tamp_graph.solvers.tours.goals import forbidden, merge_choices
 from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
+
+_PRUNED_NODES = 8_000_000
 
 Tour = tuple[list[int], int]
 """The points that a robot goes to after its start, and the class that it finishes in."""
@@ -56,6 +58,8 @@ class Problem:
 
     def __init__(self, scene: Scene, formula: Formula, budget: Budget) -> None:
         self.scene = scene
+        self._pruned: dict[tuple[int, int], PrunedTree] = {}
+        self._pruned_nodes = 0
         required: list[Any] = []
         self.conditions: list[Formula] = []
         banned: list[Goal] = []
@@ -68,7 +72,7 @@ class Problem:
         self.required = len(required)
         self.goals: list[Goal] = list(dict.fromkeys([*required, *(goal for goal, _ in optional)]))
 
-        group = self._group_robots([goal for goal in banned if goal.kind == "visit"])
+        group = self._group_robots([goal for goal in banned if goal.kind == "touch"])
         at_point = self._find_points()
         banned_ends = [goal for goal in banned if goal.kind == "end"]
         exact = bool(banned_ends) or not all(positive for _, positive in optional)
@@ -107,11 +111,11 @@ class Problem:
         """Spell tours out as paths on the map."""
         cost, paths = 0.0, []
         for robot, (points, final) in enumerate(tours):
-            closure, path = self.closures[self.matrices.group[robot]], [self.points[robot]]
+            group, path = self.matrices.group[robot], [self.points[robot]]
             legs: list[Any] = [[self.points[point]] for point in points]
             for targets in [*legs, self.classes[final]]:
                 if len(targets):
-                    (tree,) = self.scene.distances.trees(closure, path[-1:])
+                    tree = self._tree(group, path[-1])
                     target = int(
                         targets[0] if len(targets) == 1 else targets[tree.distances[targets].argmin()]
                     )
@@ -119,6 +123,20 @@ class Problem:
                     path += path_to(target, tree.predecessors)
             paths.append(path)
         return Routes(cost, paths)
+
+    def _tree(self, group: int, source: int) -> ShortestPaths:
+        if pruned := self._pruned.get((group, source)):
+            return pruned.spread(self.scene.site.map.size)
+        return self.scene.distances.trees(self.closures[group], [source])[0]
+
+    def _keep_pruned(self, group: int, source: int, tree: ShortestPaths, budget: Budget) -> None:
+        """Trees that the cache will drop must not be grown again after the time is up."""
+        if self._pruned_nodes < _PRUNED_NODES:
+            ends = [nodes[tree.distances[nodes].argmin()] for nodes in self.classes if len(nodes)]
+            pruned = self._pruned[group, source] = PrunedTree.of(tree, np.array([*self.points, *ends]))
+            self._pruned_nodes += len(pruned.nodes)
+        else:
+            budget.keep_back(self.scene.distances.tree_seconds * (len(self.goals) + len(self.scene.starts)))
 
     def _group_robots(self, avoided: list[Goal]) -> np.ndarray:
         groups: dict[frozenset[str], int] = {}
@@ -128,7 +146,7 @@ class Problem:
             )
             for robot in range(len(self.scene.starts))
         ]
-        self.closures = [Closure(regions, self.scene.blocked) for regions in groups]
+        self.closures = [Closure(regions, self.scene.closed) for regions in groups]
         return np.array(group)
 
     def _find_points(self) -> np.ndarray:
@@ -181,7 +199,12 @@ class Problem:
         table = np.empty((len(self.closures), count, len(firsts)))
         for group, closure in enumerate(self.closures):
             for first in range(0, count, distances.batch):
-                trees = distances.trees(closure, self.points[first : first + distances.batch], budget)
+                sources = self.points[first : first + distances.batch]
+                trees = distances.trees(closure, sources, budget)
+                for source, tree in (
+                    zip(sources, trees) if len(self.closures) * count > distances.capacity else ()
+                ):
+                    self._keep_pruned(group, source, tree, budget)
                 rows = np.array([tree.distances[columns] for tree in trees])
                 table[group, first : first + len(trees)] = np.minimum.reduceat(rows, firsts, axis=1)
         finish = np.zeros((len(self.closures), count, len(self.classes)))

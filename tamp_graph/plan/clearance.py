@@ -1,0 +1,71 @@
+"""The checker's rules for keeping out of a place. Like the rest of it, they share no logic with the solvers."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from tamp_graph.maps.grid import GridMap
+
+Cell = tuple[int, int]
+
+_SLACK = 1e-9
+_CORNERS = np.array(list(product((-0.5, 0.5), repeat=2)))
+
+
+class Zone:
+    """The squares of some cells. Lengths are in cells, and a cell's centre is its column and row."""
+
+    def __init__(self, grid: GridMap, nodes: np.ndarray) -> None:
+        self._grid = grid
+        self._radius = grid.radius / grid.step
+        self._reach = math.ceil(self._radius) + 3
+        rows, columns = np.divmod(nodes, grid.width)
+        self._left, self._top = int(columns.min()), int(rows.min())
+        self._covered = np.zeros((int(rows.max()) + 1 - self._top, int(columns.max()) + 1 - self._left), bool)
+        self._covered[rows - self._top, columns - self._left] = True
+
+    def is_too_near(self, here: Cell, there: Cell) -> bool:
+        """Whether the step brings the body onto a square, other than by driving away from a start there."""
+        squares = self._squares_around(here)
+        if squares is None or _distance(squares, here, there) >= self._radius - _SLACK:
+            return False
+        before = _distance(squares, here, here)
+
+        def gains(to: Cell) -> bool:
+            return (
+                _distance(squares, here, to) >= before - _SLACK
+                and _distance(squares, to, to) > before + _SLACK
+            )
+
+        if _distance(squares, here, there) < before - _SLACK:
+            return True
+        return not gains(there) and any(map(gains, self._neighbours(here)))
+
+    def _squares_around(self, cell: Cell) -> np.ndarray | None:
+        x, y, reach = cell[0] - self._left, cell[1] - self._top, self._reach
+        height, width = self._covered.shape
+        if not (-reach <= x < width + reach and -reach <= y < height + reach):
+            return None
+        left, top = max(0, x - reach), max(0, y - reach)
+        found = np.argwhere(self._covered[top : y + reach + 1, left : x + reach + 1])
+        return np.add(found[:, ::-1], (self._left + left, self._top + top)) if len(found) else None
+
+    def _neighbours(self, cell: Cell) -> list[Cell]:
+        grid, (x, y) = self._grid, cell
+        return [
+            (to_x, to_y)
+            for to_x, to_y in product((x - 1, x, x + 1), (y - 1, y, y + 1))
+            if 0 <= to_x < grid.width and 0 <= to_y < grid.height
+            if grid.moves == 8 or to_x == x or to_y == y
+            if grid.terrain[to_y, to_x] and grid.terrain[y, to_x] and grid.terrain[to_y, x]
+        ]
+
+
+def _distance(squares: np.ndarray, start: Cell, end: Cell) -> float:
+    """From a segment to the nearest square: from one of its ends to a square, or from a corner to it."""
+    from_ends = np.maximum(abs(squares[:, None] - (start, end)) - 0.5, 0)
+    corners, along = squares[:, None] + _CORNERS - start, np.subtract(end, start)
+    share = np.clip(corners @ along / max(1, along @ along), 0, 1)
+    from_corners = corners - share[..., None] * along
+    return float(min(np.linalg.norm(offsets, axis=2).min() for offsets in (from_ends, from_corners)))
