@@ -32,6 +32,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 class Exit(IntEnum):
     DONE = 0
+    OUTPUT_LOST = 1
     BAD_INPUT = 2
     NO_PLAN = 3
     STORE = 4
