@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from tamp_graph import limits
 from tamp_graph.errors import InputError, show
 from tamp_graph.maps.base import Arcs, Map, Packed, Position, format_position
 
@@ -104,32 +103,3 @@ def read_point(position: Any) -> tuple[float, float]:
 
 def _texts(position: Any) -> list[str]:
     return [part for part in position if isinstance(part, str)] if isinstance(position, list) else []
-
-
-def read_rows(rows: list[str], legend: dict[str, int]) -> np.ndarray:
-    """Terrain from rows of letters, all of one length."""
-    if not rows:
-        raise InputError("the grid has no rows. Draw at least one.")
-    width = len(rows[0])
-    limits.require_at_most(width * len(rows), limits.CELLS, "cells", "Use a smaller or coarser map.")
-    for y, row in enumerate(rows):
-        if unknown := set(row) - legend.keys():
-            x = min(map(row.index, unknown))
-            raise InputError(f"cell [{x}, {y}] is {row[x]!r}. Use one of: {' '.join(legend)}")
-        if len(row) != width:
-            raise InputError(
-                f"the grid is ragged: row {y} has {len(row)} cells and row 0 has {width}. "
-                "Make all rows the same length."
-            )
-    codes = np.zeros(128, np.uint8)
-    codes[[ord(letter) for letter in legend]] = list(legend.values())
-    return codes[np.frombuffer("".join(rows).encode("ascii"), np.uint8)].reshape(len(rows), width)
-
-
-def read_inline_grid(text: str, moves: int) -> GridMap:
-    """A grid drawn in the site file: `.` is free and `#` a wall."""
-    return GridMap(read_rows(filled_lines(text), {".": GROUND, "#": WALL}), moves)
-
-
-def filled_lines(text: str) -> list[str]:
-    return [row for line in text.split("\n") if (row := line.strip())]

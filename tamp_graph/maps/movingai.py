@@ -3,7 +3,8 @@
 import re
 
 from tamp_graph.errors import InputError, show
-from tamp_graph.maps.grid import GROUND, WALL, WATER, GridMap, filled_lines, read_rows
+from tamp_graph.maps.grid import GROUND, WALL, WATER, GridMap
+from tamp_graph.maps.rows import filled_lines, read_rows
 
 _LEGEND = {".": GROUND, "G": GROUND, "S": GROUND, "W": WATER, "@": WALL, "O": WALL, "T": WALL}
 

@@ -8,8 +8,8 @@ from tamp_graph.files.document import parse_document, read_document
 from tamp_graph.files.text import read_text
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap
-from tamp_graph.maps.grid import read_inline_grid
 from tamp_graph.maps.movingai import is_movingai, read_movingai
+from tamp_graph.maps.rows import read_inline_grid
 from tamp_graph.site.schema import MapSpec
 
 _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")

@@ -7,9 +7,10 @@ import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, located
-from tamp_graph.files.document import read_document
+from tamp_graph.files.document import parse_document
 from tamp_graph.files.models import validate
-from tamp_graph.files.text import clean_name, recording_sources
+from tamp_graph.files.text import clean_name, read_text, recording_sources
+from tamp_graph.maps.rows import require_block_scalar
 from tamp_graph.site.fringe import with_fringe
 from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.model import Region, Site
@@ -18,7 +19,10 @@ from tamp_graph.site.shapes import Placer
 
 
 def load_site(path: Path) -> Site:
-    document = read_document(path)
+    text = read_text(path)
+    with located(path):
+        require_block_scalar(text)
+    document = parse_document(text, path)
     with located(path):
         return make_site(document, path.parent, clean_name(path.stem), path.absolute())
 
