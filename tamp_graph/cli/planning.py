@@ -22,13 +22,10 @@ from tamp_graph.cli.terminal import (
 )
 from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError, located, show
 from tamp_graph.files.document import read_document
-from tamp_graph.files.output import require_suffix
 from tamp_graph.files.text import read_text
-from tamp_graph.plan import pictures
 from tamp_graph.plan.browse import to_cypher
+from tamp_graph.plan.outputs import Outputs
 from tamp_graph.plan.result import Plan
-from tamp_graph.plan.waypoints import SUFFIXES as WAYPOINT_SUFFIXES
-from tamp_graph.plan.waypoints import require_coordinates, write_waypoints
 from tamp_graph.planner import Planner
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
@@ -41,7 +38,7 @@ AtOption = Annotated[
     list[str] | None, typer.Option(metavar="ROBOT=POSITION", help="Where a robot is now. Repeatable.")
 ]
 BlockOption = Annotated[
-    list[str] | None, typer.Option(metavar="POSITION", help="A position that is closed. Repeatable.")
+    list[str] | None, typer.Option(metavar="PLACE", help="A position or a region that is closed. Repeatable.")
 ]
 
 
@@ -96,14 +93,9 @@ def plan(
         )
     if missions and (plot or waypoints):
         raise InputError("--plot and --waypoints take one mission. Give it in place of --missions.")
-    if plot and require_suffix(plot, *pictures.SUFFIXES, ".gif") == ".gif" and not collision_free:
-        raise InputError(f"{plot}: a GIF animates a schedule. Add --collision-free.")
-    if waypoints:
-        require_suffix(waypoints, *WAYPOINT_SUFFIXES)
+    outputs = Outputs(waypoints, plot, scheduled=collision_free)
     reporter = TerminalReporter()
-    with Planner(site, store, _reporter=reporter) as planner:
-        if waypoints:
-            require_coordinates(planner.site.map)
+    with Planner(site, store, _reporter=reporter) as planner, outputs.guarding(planner.site):
 
         def answer(text: str) -> Plan:
             result = planner.plan(
@@ -116,14 +108,9 @@ def plan(
                 horizon=horizon,
                 annealing=None if annealing == Annealing() else annealing,
             )
-            if waypoints and result.robots:
-                write_waypoints(planner.site.map, result, waypoints)
-            if plot:
-                from tamp_graph.plan.pictures.draw import draw_plan
-
-                view = View(planner.site)
-                situation = Situation.of(view.site, _moved(at, view.site), block)
-                draw_plan(view.site, situation, view.parser.parse(text), result, plot)
+            situation = Situation.of(planner.site, _moved(at, planner.site), block)
+            if plot or waypoints:
+                outputs.write(planner.site, situation, View(planner.site).parser.parse(text), result)
             drawing = {"cypher": to_cypher(result)} if cypher and result.robots else {}
             if as_json:
                 emit_json(result.to_dict() | drawing)
@@ -132,7 +119,7 @@ def plan(
             else:
                 print_plan(planner.site, result, text if missions else None)
                 if result.robots and not missions:
-                    print_sketch(planner.site, result)
+                    print_sketch(planner.site, result, situation.blocked)
             if missions and reporter.interrupted:
                 raise typer.Exit(Exit.INTERRUPTED)
             return result

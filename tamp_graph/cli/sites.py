@@ -20,7 +20,7 @@ from tamp_graph.cli.terminal import (
     emit_table,
     tell,
 )
-from tamp_graph.files.output import require_suffix, write_file
+from tamp_graph.files.output import require_new, require_suffix, require_writable, write_file
 from tamp_graph.files.text import clean_name
 from tamp_graph.plan import pictures
 from tamp_graph.planner import CONSTRUCTIONS, Planner
@@ -41,6 +41,7 @@ def init(
     from tamp_graph.site.starter import MISSION, starter_site
 
     output = output or Path(f"{map_file.stem}.site.yaml")
+    require_new(output)
     write_file(output, starter_site(map_file, output).encode(errors="replace"), overwrite=False)
     emit(f"Wrote {output}. Try:")
     emit(f"  tamp-graph show {shlex.quote(str(output))} --plot site.png")
@@ -92,10 +93,12 @@ def show(
     """Describe a site: its map, regions, robots and graph."""
     with closing(Binding(site, store, TerminalReporter())) as binding:
         shown = binding.view.site
+        if plot:
+            require_suffix(plot, *pictures.SUFFIXES)
+            require_writable([plot], shown.sources)
         stored = binding.view.stored or binding.store.open(shown.name)
     entry = stored.entry if stored and stored.entry.fingerprint == shown.fingerprint else None
     if plot:
-        require_suffix(plot, *pictures.SUFFIXES)
         from tamp_graph.plan.pictures.draw import draw_site
 
         draw_site(shown, plot)

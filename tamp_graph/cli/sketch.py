@@ -25,7 +25,7 @@ _ARROWS = {
 }
 
 
-def print_sketch(site: Site, plan: Plan | None = None) -> None:
+def print_sketch(site: Site, plan: Plan | None = None, blocked: frozenset[int] = frozenset()) -> None:
     grid = site.map
     if type(grid) is not GridMap or max(grid.width, grid.height) > _LARGEST:
         return
@@ -36,7 +36,7 @@ def print_sketch(site: Site, plan: Plan | None = None) -> None:
 
     paths: list[Any] = [[start] for start in grid.positions(list(site.robots.values()))]
     paths = [route.path for route in plan.robots.values()] if plan else paths
-    marks: dict[Any, tuple[str, str]] = {}
+    marks: dict[Any, tuple[str, str]] = dict.fromkeys(grid.positions(list(blocked)), ("x", "bold red"))
     for path, colour in zip(paths, itertools.cycle(_COLOURS)):
         for here, there in itertools.pairwise(path):
             arrow = _ARROWS[there[0] - here[0], there[1] - here[1]]
@@ -55,6 +55,7 @@ def print_sketch(site: Site, plan: Plan | None = None) -> None:
         line.rstrip()
         emit(line)
     key = [f"{number} {robot}" for number, robot in zip(range(1, 10), site.robots)] + ["* end"] * bool(plan)
+    key += ["x blocked"] * bool(blocked)
     emit(("  " + ", ".join(key), "dim"))
     if letters:
         emit(("  " + ", ".join(f"{letter} {name}" for name, letter in letters.items()), "dim"))

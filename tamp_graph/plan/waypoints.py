@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,16 @@ from tamp_graph.errors import InputError
 from tamp_graph.files.output import require_suffix, write_file
 from tamp_graph.maps.base import Map, Position
 from tamp_graph.maps.graph import GraphMap
+from tamp_graph.mission.syntax import Formula
+from tamp_graph.plan.needs import Needs, needed_regions
 from tamp_graph.plan.result import Plan
+from tamp_graph.site.model import Site
 
 SUFFIXES = (".json", ".yaml", ".yml", ".csv")
+
+Pose = dict[str, Any]
+
+_FORMULA = re.compile(r"['\s]*[-=+@－＝＋＠]")
 
 
 def corners(points: np.ndarray) -> np.ndarray:
@@ -31,34 +39,55 @@ def require_coordinates(site_map: Map) -> None:
         raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
 
 
-def poses(site_map: Map, path: list[Position]) -> list[dict[str, Any]]:
-    """Each pose faces the next one. The last keeps the heading with which the robot arrives."""
+def poses(site_map: Map, path: list[Position], needs: Needs) -> list[Pose]:
+    """A pose at each corner, and one for each needed region, even where two of those share a position.
+
+    Each faces the next position. The last keeps the heading with which the robot arrives.
+    """
     nodes = np.array([site_map.locate(position) for position in path])
     points = site_map.coordinates(nodes)
-    kept, yaw, listed = corners(points), 0.0, []
+    kept, yaw, listed = sorted({*corners(points).tolist(), *needs}), 0.0, []
     for index, following in zip(kept, [*kept[1:], kept[-1]]):
         dx, dy = points[following] - points[index]
         yaw = round(float(np.arctan2(dy, dx)), 6) if dx or dy else yaw
-        pose: dict[str, Any] = dict(zip(("x", "y", "yaw"), (*points[index].tolist(), yaw)))
+        pose: Pose = dict(zip(("x", "y", "yaw"), (*points[index].tolist(), yaw)))
         if isinstance(site_map, GraphMap):
             pose["node"] = path[index]
             pose |= {"level": site_map.floors[nodes[index]]} if site_map.floors else {}
-        listed.append(pose)
+        listed += [{**pose, "region": region} for region in needs.get(index, ())] or [pose]
     return listed
 
 
-def write_waypoints(site_map: Map, plan: Plan, path: Path) -> None:
+def waypoints(site: Site, mission: Formula, plan: Plan) -> dict[str, list[Pose]]:
+    paths = {robot: route.path for robot, route in plan.robots.items()}
+    needs = needed_regions(site, mission, paths)
+    return {robot: poses(site.map, path, needs[robot]) for robot, path in paths.items()}
+
+
+def write_waypoints(site: Site, mission: Formula, plan: Plan, path: Path) -> None:
     suffix = require_suffix(path, *SUFFIXES)
-    robots = {robot: poses(site_map, route.path) for robot, route in plan.robots.items()}
+    robots = waypoints(site, mission, plan)
     document = {"frame": "map", "robots": robots}
     if suffix == ".csv":
-        rows, buffer = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]], io.StringIO()
-        table = csv.DictWriter(buffer, list(rows[0]))
-        table.writeheader()
-        table.writerows(rows)
-        text = buffer.getvalue()
+        text = _table(robots)
     elif suffix == ".json":
         text = json.dumps(document, indent=2) + "\n"
     else:
-        text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        text = yaml.safe_dump(
+            document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=1000
+        )
     write_file(path, text.encode())
+
+
+def _table(robots: dict[str, list[Pose]]) -> str:
+    """It has no byte-order mark, which most programs would read as a part of the first column's name."""
+    rows, buffer = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]], io.StringIO()
+    table = csv.DictWriter(buffer, list({**rows[0], "region": ""}))
+    table.writeheader()
+    table.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
+    return buffer.getvalue()
+
+
+def _cell(value: str | float) -> str | float:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value

@@ -3,25 +3,22 @@
 import io
 import itertools
 import textwrap
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
 from pathlib import Path
 
-import matplotlib
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from tamp_graph.files.output import require_suffix, write_file
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.mission.normal import normalise
-from tamp_graph.mission.syntax import Formula, Not, Term, conjuncts, regions_named
+from tamp_graph.mission.syntax import Formula, Not, conjuncts, literals, regions_avoided, regions_named
 from tamp_graph.plan.pictures import SUFFIXES
 from tamp_graph.plan.pictures.animation import animate
-from tamp_graph.plan.pictures.sheet import Sheet, arrows
+from tamp_graph.plan.pictures.lettering import lettering, warn_of_boxes
+from tamp_graph.plan.pictures.node_ids import draw_node_ids
+from tamp_graph.plan.pictures.routes import draw_routes
+from tamp_graph.plan.pictures.sheet import BLOCKED, Sheet
 from tamp_graph.plan.result import Plan
-from tamp_graph.plan.waypoints import corners
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
@@ -42,42 +39,31 @@ _MOST_IN_LEGEND = 20
 
 
 def draw_site(site: Site, path: Path) -> None:
-    with _plain_text():
+    with lettering(_names(site)):
         sheet = Sheet(site, f"{site.name}: {site.map.describe()}")
         declared = [name for name, region in site.regions.items() if region.declared]
         for name in declared[: 2 * _MOST_LABELS]:
             sheet.draw_region(name, "wanted")
-        if isinstance(site.map, GraphMap):
-            named = [node for node, name in enumerate(site.map.names) if name in site.regions]
-            shown = named if sheet.floors and site.map.size > 40 else range(site.map.size)
-            for node in set(shown[:_MOST_LABELS]) - set(site.robots.values()):
-                sheet.label(node, site.map.names[node], below=True, colour="#555555", size=6)
-        for colour, (robot, start) in zip(itertools.cycle(_COLOURS), site.robots.items()):
-            _mark(sheet, start, "o", colour, "white")
-            sheet.label(start, robot, below=True, colour=colour)
+        _draw_starts(sheet, list(site.robots.values()))
+        _finish(sheet, list(site.robots.values()), path)
         _save(sheet, path)
 
 
 def draw_plan(site: Site, situation: Situation, mission: Formula, plan: Plan, path: Path) -> None:
-    with _plain_text():
+    colours = dict(zip(site.robots, itertools.cycle(_COLOURS)))
+    routes = {robot: list(map(site.map.locate, route.path)) for robot, route in plan.robots.items()}
+    with lettering(_names(site)):
         outcome = plan.status if plan.cost is None else f"{plan.status}, cost {plan.cost:.6g}"
         sheet = Sheet(site, textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome)
         _draw_regions(sheet, mission)
-        for node in situation.blocked:
-            _mark(sheet, node, "X", "#C0392B", "#C0392B")
-        legend = {}
-        colours = dict(zip(site.robots, itertools.cycle(_COLOURS)))
-        for number, ((robot, colour), start) in enumerate(zip(colours.items(), situation.starts)):
-            if route := plan.robots.get(robot):
-                nodes = [site.map.locate(position) for position in route.path]
-                _draw_route(sheet, nodes, colour, number % 4)
-                legend[f"{robot}: {route.cost:.4g}"] = Line2D([], [], color=colour, lw=2)
-            _mark(sheet, start, "o", colour, "white")
-            sheet.label(start, robot, below=True, colour=colour)
-        legend = dict(list(legend.items())[:_MOST_IN_LEGEND])
-        legend["start"] = Line2D([], [], ls="", marker="o", mec="#333333", mfc="white", mew=2)
-        legend["end"] = Line2D([], [], ls="", marker="s", color="#333333")
-        sheet.figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
+        for place in sorted(situation.closed, key=str):
+            sheet.draw_blocked(site.region_at(place).nodes)
+        coloured = [(nodes, colours[robot]) for robot, nodes in routes.items()]
+        draw_routes(sheet, coloured)
+        _draw_starts(sheet, situation.starts)
+        _draw_lifts_and_ends(sheet, coloured)
+        _draw_legend(sheet, plan, colours, blocked=bool(situation.blocked))
+        _finish(sheet, [*situation.starts, *situation.blocked, *itertools.chain(*routes.values())], path)
         if path.suffix.lower() != ".gif":
             return _save(sheet, path)
         schedule = {robot: [start] for robot, start in zip(site.robots, situation.starts)}
@@ -86,72 +72,57 @@ def draw_plan(site: Site, situation: Situation, mission: Formula, plan: Plan, pa
         write_file(path, animate(sheet, schedule, colours))
 
 
+def _names(site: Site) -> list[str]:
+    nodes = [*site.map.names, *site.map.floors] if isinstance(site.map, GraphMap) else []
+    return [site.name, *site.regions, *site.robots, *nodes]
+
+
 def _draw_regions(sheet: Sheet, mission: Formula) -> None:
-    banned = [part.operand for part in conjuncts(normalise(mission)) if isinstance(part, Not)]
-    avoided = {term.region for term in banned if isinstance(term, Term) and term.kind == "visit"}
+    """A region is hatched if it must be avoided, or if it may be and the mission never asks for it."""
     named = regions_named(mission)
+    wanted = set().union(*(regions_named(atom) for atom, positive in literals(mission) if positive))
+    bans = [regions_avoided(part) for part in conjuncts(normalise(mission)) if isinstance(part, Not)]
+    avoided = (regions_avoided(mission) - wanted).union(*bans)
     few = sum(region.declared for region in sheet.site.regions.values()) <= _MOST_LABELS // 5
     for name, region in sheet.site.regions.items():
         if name in named or (region.declared and few):
-            sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in named else "other")
+            sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in wanted else "other")
 
 
-def _draw_route(sheet: Sheet, nodes: list[int], colour: str, lane: int) -> None:
-    """Each robot keeps to its own distance from the centre line, on one side, so no stretch hides another."""
-    stretches = [list(stretch) for _, stretch in itertools.groupby(nodes, sheet.floor_of)]
-    for stretch in stretches:
-        points = sheet.points(stretch)
-        if len(points) > 1:
-            line = _shifted(points[corners(points)], sheet.lane * (0.6 + 1.1 * lane))
-            _draw_line(sheet.panels[sheet.floor_of(stretch[0])], line, colour, sheet.span / 8)
-    for before, after in itertools.pairwise(stretches):
-        _mark(sheet, before[-1], "D", colour, "white")
-        _mark(sheet, after[0], "D", colour, "white")
-        sheet.label(before[-1], f"to {sheet.floor_of(after[0])}", below=True, colour=colour)
-    if len(nodes) > 1:
-        _mark(sheet, nodes[-1], "s", colour, colour)
+def _draw_starts(sheet: Sheet, starts: list[int]) -> None:
+    for robot, start, colour in zip(sheet.site.robots, starts, itertools.cycle(_COLOURS)):
+        sheet.mark(start, "o", colour, "white")
+        sheet.label(start, robot, below=True, colour=colour)
 
 
-def _draw_line(axes: Axes, line: np.ndarray, colour: str, spacing: float) -> None:
-    axes.plot(*line.T, color=colour, lw=1.8, zorder=3, solid_joinstyle="round")
-    steps = np.diff(line, axis=0)
-    along = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
-    count = max(1, round(along[-1] / spacing))
-    marks = (np.arange(count) + 0.5) * along[-1] / count
-    at = np.column_stack([np.interp(marks, along, axis) for axis in line.T])
-    arrows(axes, at, steps[np.maximum(np.searchsorted(along, marks) - 1, 0)], colour, 4)
+def _draw_lifts_and_ends(sheet: Sheet, routes: list[tuple[list[int], str]]) -> None:
+    ended = Counter[int]()
+    for nodes, colour in routes:
+        for here, there in itertools.pairwise(nodes):
+            if sheet.floor_of(here) != sheet.floor_of(there):
+                sheet.mark(here, "D", colour, "white")
+                sheet.mark(there, "D", colour, "white")
+                sheet.label(here, f"to {sheet.floor_of(there)}", below=True, colour=colour)
+        if len(nodes) > 1:
+            sheet.mark(nodes[-1], "s", colour, colour, 8 + 4 * min(ended[nodes[-1]], 3))
+            ended[nodes[-1]] += 1
 
 
-def _shifted(points: np.ndarray, distance: float) -> np.ndarray:
-    steps = np.diff(points, axis=0)
-    normals = steps[:, ::-1] * (1, -1) / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-12)
-    line = [points[0] + distance * normals[0]]
-    for point, before, after in zip(points[1:], normals, normals[1:]):
-        bend = 1 + before @ after
-        line += [
-            point + distance * side for side in ([(before + after) / bend] if bend > 0.5 else [before, after])
-        ]
-    return np.array([*line, points[-1] + distance * normals[-1]])
-
-
-def _mark(sheet: Sheet, node: int, marker: str, edge: str, face: str) -> None:
-    size = 9 if marker == "s" else 7
-    sheet.panels[sheet.floor_of(node)].plot(
-        *sheet.points([node]).T, marker, ms=size, mec=edge, mfc=face, mew=2, zorder=5
-    )
-
-
-@contextmanager
-def _plain_text() -> Iterator[None]:
-    """A `$` in a name is not mathematics, and a letter that the font lacks is no reason to complain."""
-    settings = {
-        "text.parse_math": False,
-        "text.usetex": False,
-        "svg.fonttype": "path",
-        "svg.hashsalt": "tamp-graph",
+def _draw_legend(sheet: Sheet, plan: Plan, colours: dict[str, str], *, blocked: bool) -> None:
+    legend = {
+        f"{robot}: {route.cost:.4g}": Line2D([], [], color=colours[robot], lw=2)
+        for robot, route in itertools.islice(plan.robots.items(), _MOST_IN_LEGEND)
     }
-    with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore", category=UserWarning):  # type: ignore[arg-type]
-        yield
+    legend["start"] = Line2D([], [], ls="", marker="o", mec="#333333", mfc="white", mew=2)
+    legend["end"] = Line2D([], [], ls="", marker="s", color="#333333")
+    if blocked:
+        legend["blocked"] = Line2D([], [], ls="", marker="X", ms=8, color=BLOCKED)
+    sheet.figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
+
+
+def _finish(sheet: Sheet, chief_nodes: list[int], path: Path) -> None:
+    draw_node_ids(sheet, chief_nodes, zoomable=path.suffix.lower() == ".svg")
+    warn_of_boxes(sheet.figure)
 
 
 def _save(sheet: Sheet, path: Path) -> None:

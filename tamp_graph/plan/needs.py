@@ -1,0 +1,87 @@
+"""Where along its routes a plan does what the mission asks."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from tamp_graph.maps.base import Paths
+from tamp_graph.mission.normal import FALSE, TRUE, normalise
+from tamp_graph.mission.syntax import Atom, Formula, Not, Or, Park, Term, conjuncts, literals
+from tamp_graph.plan.checker import Checker
+from tamp_graph.site.model import Site
+
+Needs = dict[int, list[str]]
+"""For steps of one robot's path, the regions that the mission needs it to be in there."""
+
+
+def needed_regions(site: Site, mission: Formula, paths: Paths) -> dict[str, Needs]:
+    """Each term that the plan relies on is given to one robot, at one step.
+
+    Ends are placed first and anyone's visits last, so that a step serves all the terms that it can.
+    """
+    nodes = {robot: np.array([site.map.locate(at) for at in path]) for robot, path in paths.items()}
+    served: dict[str, dict[str, int]] = {robot: {} for robot in paths}
+
+    @cache
+    def inside(robot: str, region: str) -> np.ndarray:
+        return np.flatnonzero(np.isin(nodes[robot], site.regions[region].nodes))
+
+    def chances(term: Term) -> Iterator[tuple[int, str]]:
+        for robot in [term.robot] if term.robot else paths:
+            steps = inside(robot, term.region)
+            steps = steps[steps == len(nodes[robot]) - 1] if term.kind == "end" else steps
+            if len(steps):
+                yield int(steps[0]), robot
+
+    def serve(choices: list[Term]) -> None:
+        options = [(step, robot, term.region) for term in choices for step, robot in chances(term)]
+        if not any(region in served[robot] for _, robot, region in options):
+            step, robot, region = min(options, key=lambda option: option[0])
+            served[robot][region] = step
+
+    for atom in sorted(_relied_on(site, mission, paths), key=_turn):
+        if isinstance(atom, Term):
+            serve([atom])
+        else:
+            for robot in paths:
+                serve([Term("end", region, robot) for region in atom.regions])
+    return {robot: _by_step(steps) for robot, steps in served.items()}
+
+
+def _relied_on(site: Site, mission: Formula, paths: Paths) -> list[Atom]:
+    """Atoms that the routes make true, and that satisfy the mission with none to spare."""
+    parts = conjuncts(normalise(mission))
+    required = dict.fromkeys(part for part in parts if isinstance(part, Term | Park))
+    choices = [part for part in parts if isinstance(part, Or)]
+    checker = Checker(site)
+    holds = {
+        (atom, positive): not checker.broken(atom if positive else Not(atom), paths)
+        for atom, positive in dict.fromkeys(literal for choice in choices for literal in literals(choice))
+    }
+
+    def is_met(choice: Formula) -> bool:
+        signed = normalise(choice, lambda atom, positive: TRUE if holds[atom, positive] else FALSE)
+        return signed == TRUE
+
+    optional = [
+        atom for (atom, positive), true in holds.items() if positive and true and atom not in required
+    ]
+    for atom in reversed(optional):
+        holds[atom, True] = False
+        holds[atom, True] = not all(map(is_met, choices))
+    return [*required, *(atom for atom in optional if holds[atom, True])]
+
+
+def _turn(atom: Atom) -> int:
+    if isinstance(atom, Park):
+        return 2
+    return (3 if atom.kind == "visit" else 0) + (atom.robot is None)
+
+
+def _by_step(steps: dict[str, int]) -> Needs:
+    """Of regions that share a step, the one in which the robot was to end comes last."""
+    needs: Needs = {}
+    for region, step in reversed(steps.items()):
+        needs.setdefault(step, []).append(region)
+    return needs
