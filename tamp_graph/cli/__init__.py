@@ -1,67 +1,15 @@
-"""The command line: the only code that prints or exits."""
-
-import logging
-import os
-import sys
-from typing import Annotated
-
-import typer
-
-from tamp_graph.cli import planning, sites
-from tamp_graph.cli.terminal import Exit, TerminalLog, complain
-from tamp_graph.errors import InputError, InvalidPlanError, StoreError
-
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
-app.command()(sites.init)
-app.command()(planning.plan)
-app.command()(sites.build)
-app.command("list")(sites.list_sites)
-app.command()(sites.show)
-app.command()(sites.drop)
-app.command()(sites.clean)
-app.command()(planning.check)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(version("tamp-graph"))
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
-    ] = False,
-) -> None:
-    """Provably cheapest routes for a robot fleet, from a mission such as 'visit(lab) and end(dock)'."""
+"""The command line: the only code that prints or exits. It imports nothing until Ctrl-C is provided for."""
 
 
 def main(arguments: list[str] | None = None) -> None:
-    logging.getLogger("tamp_graph").handlers = [TerminalLog()]
-    logging.getLogger("tamp_graph").setLevel(logging.INFO)
-    logging.getLogger("neo4j").handlers = [logging.NullHandler()]  # it logs each retry
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a name must not crash an ASCII terminal
+    """Without `arguments` it takes the process's own, and Ctrl-C ends the process."""
+    if arguments is not None:
+        from tamp_graph.cli.commands import run
+
+        return run(arguments)
     try:
-        app(arguments, prog_name="tamp-graph")
-    except InputError as error:
-        _fail(error, Exit.BAD_INPUT)
-    except InvalidPlanError as error:
-        _fail(error, Exit.NO_PLAN)
-    except StoreError as error:
-        _fail(error, Exit.STORE)
-    except MemoryError:
-        _fail("there is not enough memory for this site. Use fewer regions or a coarser map.", Exit.BAD_INPUT)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        from tamp_graph.cli.interrupts import run_as_process
 
-
-def _fail(problem: object, code: Exit) -> None:
-    complain(problem)
-    sys.exit(code)
+        run_as_process()
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None

@@ -1,0 +1,70 @@
+"""The commands, and the exit code of each way in which one can fail."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from tamp_graph.cli import planning, sites
+from tamp_graph.cli.streams import OutputLost, guarded_streams
+from tamp_graph.cli.terminal import Exit, TerminalLog, complain
+from tamp_graph.errors import InputError, InvalidPlanError, StoreError
+
+_NO_MEMORY = "there is not enough memory for this site. Use fewer regions or a coarser map."
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.command()(sites.init)
+app.command()(planning.plan)
+app.command()(sites.build)
+app.command("list")(sites.list_sites)
+app.command()(sites.show)
+app.command()(sites.drop)
+app.command()(sites.clean)
+app.command()(planning.check)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("tamp-graph"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Provably cheapest routes for a robot fleet, from a mission such as 'visit(lab) and end(dock)'."""
+
+
+def run(arguments: list[str] | None) -> None:
+    """Always ends in `SystemExit`."""
+    logging.getLogger("tamp_graph").handlers = [TerminalLog()]
+    logging.getLogger("tamp_graph").setLevel(logging.INFO)
+    logging.getLogger("neo4j").handlers = [logging.NullHandler()]  # it logs each retry
+    with guarded_streams():
+        try:
+            app(arguments, prog_name="tamp-graph")
+        except InputError as error:
+            _fail(error, Exit.BAD_INPUT)
+        except InvalidPlanError as error:
+            _fail(error, Exit.NO_PLAN)
+        except StoreError as error:
+            _fail(error, Exit.STORE)
+        except MemoryError:
+            _fail(_NO_MEMORY, Exit.BAD_INPUT)
+        except OutputLost as lost:
+            if isinstance(lost.__cause__, BrokenPipeError):  # the reader has all it wants, as `head` does
+                sys.exit(Exit.OUTPUT_LOST)
+            _fail(f"cannot write to standard output ({lost}). Send it somewhere else.", Exit.OUTPUT_LOST)
+
+
+def _fail(problem: object, code: Exit) -> None:
+    complain(problem)
+    sys.exit(code)

@@ -1,0 +1,57 @@
+"""Standard output and error, when they cannot be written."""
+
+import errno
+import io
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+class OutputLost(BaseException):
+    """No `OSError`, nor even an `Exception`: Typer and Rich each catch those, and end in their own way."""
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """A result that cannot be written raises `OutputLost`. A message that cannot is dropped."""
+    streams = sys.stdout, sys.stderr
+    sys.stdout, sys.stderr = _Guarded(sys.stdout, vital=True), _Guarded(sys.stderr, vital=False)
+    try:
+        yield
+    finally:
+        sys.stdout, sys.stderr = streams
+
+
+class _Guarded(io.TextIOBase):
+    """Flushes each write, so that nothing is left to fail as the process ends."""
+
+    def __init__(self, stream: Any, *, vital: bool) -> None:
+        """`stream` is None if the process was started with it closed."""
+        self._stream, self._vital = stream, vital
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name must not crash an ASCII terminal
+
+    @property
+    def encoding(self) -> str:  # type: ignore[override]
+        return getattr(self._stream, "encoding", None) or "utf-8"
+
+    def isatty(self) -> bool:
+        return self._stream is not None and self._stream.isatty()
+
+    def fileno(self) -> int:
+        return super().fileno() if self._stream is None else self._stream.fileno()
+
+    def write(self, text: str) -> int:
+        try:
+            if self._stream is None:
+                raise OSError(errno.EBADF, "it is closed")
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:  # for what is still in the buffer
+                os.dup2(nowhere.fileno(), self.fileno())
+            if self._vital:
+                raise OutputLost(error.strerror) from error
+        return len(text)
