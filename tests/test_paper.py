@@ -2,6 +2,9 @@
 
 import json
 import random
+import shutil
+import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -16,6 +19,7 @@ from tamp_graph.net.monitored import monitor
 from tamp_graph.net.petri import PetriNet
 from tamp_graph.net.simplified import simplify
 from tamp_graph.reporting import QUIET
+from tamp_graph.solvers.ilp.firings import solve
 from tamp_graph.solvers.ilp.paper import minimal_sequence_cost, target_marking
 from tamp_graph.store.memory import MemoryGraph
 from tests.generate import random_mission, random_site
@@ -130,6 +134,46 @@ def test_the_cell_ilp_claims_only_what_its_horizon_proves():
     assert answer("end(y)", 1) == ("unknown", None, 2)
     assert answer("end(island)", 3)[0] == "unknown"
     assert answer("end(island)", 4)[0] == "infeasible"
+
+
+@pytest.fixture
+def workers(monkeypatch):
+    """Has every program solved in a process of its own, and lists those."""
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr("tamp_graph.solvers.ilp.cells._SMALL", 0)
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    return started
+
+
+def test_a_worker_gives_the_same_answers(workers):
+    planner = Planner(grid("1a. .a. ..b", moves=8))
+    for mission in ("end(b) and avoid(a)", "end(a) and end(b)"):
+        plan, right = planner.plan(mission, solver="ilp"), planner.plan(mission, solver="direct")
+        assert (plan.status, plan.cost) == (right.status, right.cost)
+    assert len(workers) == 2
+
+
+def test_the_time_limit_kills_a_worker_that_is_still_building(workers):
+    planner = Planner(grid(" ".join(["1" + "." * 19, *["." * 20] * 18, "." * 19 + "a"])))
+    plan = planner.plan("end(a)", solver="ilp", horizon=600, time_limit=1)
+    assert (plan.status, plan.reason) == ("unknown", "The time limit of 1 s was reached.")
+    assert workers[0].wait() == -signal.SIGKILL
+
+
+def test_a_plan_outlives_the_worker_that_found_it(monkeypatch):
+    def stopped_early(task, budget, report):
+        solve(task, budget, lambda progress: progress.complete or report(progress))
+
+    monkeypatch.setattr("tamp_graph.solvers.ilp.cells.solve", stopped_early)
+    plan = Planner(grid("a.1. ...b c...")).plan("visit(a) and visit(b) and visit(c)", solver="ilp")
+    assert (plan.status, plan.cost) == ("feasible", 8)
+    assert plan.lower_bound <= 8
+
+
+def test_a_worker_that_dies_is_an_error(workers, monkeypatch):
+    monkeypatch.setattr("sys.executable", shutil.which("false"))
+    with pytest.raises(LimitError, match="ended with code 1"):
+        Planner(grid("1a")).plan("end(a)", solver="ilp")
 
 
 def test_annealing_is_valid_and_nearly_always_best_on_small_sites():

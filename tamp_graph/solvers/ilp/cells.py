@@ -5,28 +5,30 @@ longest route has at most H moves. What it finds holds beyond those only where t
 """
 
 import math
-from collections import Counter
-from functools import cache
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pulp
 
 from tamp_graph import limits
 from tamp_graph.errors import MissionError
-from tamp_graph.mission.syntax import Formula, literals
+from tamp_graph.maps.base import Arcs
+from tamp_graph.mission.normal import literal, normalise
+from tamp_graph.mission.syntax import Formula, Term, literals
 from tamp_graph.plan.result import INFEASIBLE, Solution
 from tamp_graph.solvers.anneal import best_of_draws
 from tamp_graph.solvers.budget import Budget, OutOfTime
-from tamp_graph.solvers.ilp.program import Program
+from tamp_graph.solvers.ilp.firings import Progress, Task, solve
+from tamp_graph.solvers.ilp.worker import solve_apart
 from tamp_graph.solvers.request import Annealing
-from tamp_graph.solvers.tours.distances import Closure
 from tamp_graph.solvers.tours.goals import goal_formula
-from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
+from tamp_graph.solvers.tours.scene import Routes, Scene
 
 # HiGHS's tolerances are absolute, near 1e-6, so fractional costs are scaled up until that is negligible.
 _CHEAPEST_FRACTIONAL = 1e4
 _WIDEST_RANGE = 1e6
+_SMALL = 4_000
+"""A program of up to this size stops promptly when asked, and is not worth starting a process for."""
 
 
 def solve_by_ilp(scene: Scene, mission: Formula, horizon: int | None, budget: Budget) -> Solution:
@@ -49,87 +51,52 @@ def solve_by_ilp(scene: Scene, mission: Formula, horizon: int | None, budget: Bu
     limits.require_at_most(horizon * max(1, len(costs)), limits.ILP_VARIABLES, "firing variables", remedy)
 
     scale = 1.0 if np.array_equal(costs, np.rint(costs)) else _CHEAPEST_FRACTIONAL / cheapest
-    try:
-        model = _Model(scene, formula, horizon, budget)
-    except OutOfTime:
-        return Solution("unknown", reason=f"{budget.ending} while the program was being built.")
-    found, complete, bound = model.program.minimise(model.cost(scale), budget)
-    if costs.max(initial=0) > _WIDEST_RANGE * cheapest:
-        return _unproved(
-            model, found, 0, "The costs differ too widely for the solver's tolerances to prove anything."
+    latest = Progress()
+
+    def report(progress: Progress) -> None:
+        nonlocal latest
+        latest = progress
+
+    with budget.interruptible(), suppress(OutOfTime):
+        task = _task(scene, formula, horizon, scale, budget)
+        (solve if _size(task) <= _SMALL else solve_apart)(task, budget, report)
+    nodes, cost, bound, complete = latest
+    paths = scene.paths(Routes(cost, nodes)) if nodes else None
+
+    def unproved(bound: float, reason: str) -> Solution:
+        return (
+            Solution("feasible", cost, paths, bound, reason)
+            if paths
+            else Solution("unknown", None, None, bound, reason)
         )
 
-    beyond = (
-        math.inf if horizon >= sufficient else (horizon + 1) * cheapest
-    )  # the least that a longer plan costs
+    if costs.max(initial=0) > _WIDEST_RANGE * cheapest:
+        return unproved(0, "The costs differ too widely for the solver's tolerances to prove anything.")
+    # The least that a longer plan costs.
+    beyond = math.inf if horizon >= sufficient else (horizon + 1) * cheapest
     if not complete:
-        return _unproved(model, found, min(bound / scale, beyond), f"{budget.ending}.")
-    if not found and beyond == math.inf:
-        return INFEASIBLE
-    if found and (routes := model.routes()).cost <= beyond:
-        return Solution("optimal", routes.cost, scene.paths(routes))
-    return _unproved(
-        model, found, beyond, f"A horizon of {horizon} steps is too short for a proof. Raise --horizon."
-    )
+        return unproved(min(bound, beyond), f"{budget.ending}.")
+    if cost <= beyond:
+        return Solution("optimal", cost, paths) if paths else INFEASIBLE
+    return unproved(beyond, f"A horizon of {horizon} steps is too short for a proof. Raise --horizon.")
 
 
-def _unproved(model: "_Model", found: bool, bound: float, reason: str) -> Solution:
-    if not found:
-        return Solution("unknown", lower_bound=bound, reason=reason)
-    routes = model.routes()
-    return Solution("feasible", routes.cost, model.scene.paths(routes), bound, reason)
-
-
-class _Model:
-    def __init__(self, scene: Scene, formula: Formula, horizon: int, budget: Budget) -> None:
-        self.scene = scene
-        self.program = program = Program()
-        site_map, robots = scene.site.map, len(scene.starts)
-        drivable = scene.distances.open_arcs(Closure(frozenset(), scene.blocked))
-        self.arcs = list(zip(*(column[drivable].tolist() for column in site_map.arcs)))
-        places = np.flatnonzero(site_map.free).tolist()
-        tokens = Counter(scene.starts)
-        markings: list[dict[int, Any]] = [{place: tokens[place] for place in places}]
-        self.firings: list[list[Any]] = []
-        for _ in range(horizon):
-            budget.require_time()
-            firing = [program.variable(robots) for _ in self.arcs]
-            leaving: dict[int, Any] = {place: pulp.LpAffineExpression() for place in places}
-            entering: dict[int, Any] = {place: pulp.LpAffineExpression() for place in places}
-            for (tail, head, _), fires in zip(self.arcs, firing):
-                leaving[tail].addterm(fires, 1)
-                entering[head].addterm(fires, 1)
-            before, after = markings[-1], {place: program.variable(robots, integer=False) for place in places}
-            for place in places:
-                program.add(after[place] == before[place] + entering[place] - leaving[place])  # m' = m + C s
-                program.add(leaving[place] <= before[place])  # Pre s <= m
-            markings.append(after)
-            self.firings.append(firing)
-
-        @cache
-        def indicator(goal: Goal) -> Any:
-            budget.require_time()
-            watched = markings if goal.kind == "visit" else markings[-1:]
-            inside = pulp.lpSum(marking[place] for marking in watched for place in scene.nodes(goal).tolist())
-            met = program.variable()
-            program.add(met <= inside)
-            program.add(inside <= robots * (horizon + 1) * met)
-            return met
-
-        program.require(formula, indicator)
+def _task(scene: Scene, formula: Formula, horizon: int, scale: float, budget: Budget) -> Task:
+    site_map, drivable = scene.site.map, scene.open_arcs()
+    terms: dict[Any, Term] = {}
+    meeting = {}
+    goals: list[Any] = [goal for goal, _ in literals(formula)]
+    for number, goal in enumerate(dict.fromkeys(goals)):
         budget.require_time()
+        terms[goal] = Term(goal.kind, str(number))
+        meeting[terms[goal]] = scene.nodes(goal), np.flatnonzero(scene.arcs_touching(goal)[drivable])
+    arcs = Arcs(*(column[drivable] for column in site_map.arcs))
+    numbered = normalise(formula, lambda goal, positive: literal(terms[goal], positive))
+    return Task(np.flatnonzero(site_map.free), arcs, scene.starts, horizon, scale, numbered, meeting)
 
-    def cost(self, scale: float) -> Any:
-        terms = ((fires, scale * arc[2]) for firing in self.firings for arc, fires in zip(self.arcs, firing))
-        return pulp.LpAffineExpression(terms)
 
-    def routes(self) -> Routes:
-        """Give each firing to a robot that stands at its input place."""
-        paths, total = [[start] for start in self.scene.starts], 0.0
-        for firing in self.firings:
-            unmoved = list(paths)
-            for (tail, head, cost), fires in zip(self.arcs, firing):
-                for _ in range(round(fires.varValue)):
-                    unmoved.pop([path[-1] for path in unmoved].index(tail)).append(head)
-                    total += cost
-        return Routes(total, paths)
+def _size(task: Task) -> int:
+    """Roughly the variables, and the entries of the mission's constraints."""
+    each_step = len(task.places) + len(task.arcs.costs)
+    each_step += sum(len(nodes) + len(arcs) for nodes, arcs in task.meeting.values())
+    return task.horizon * each_step + len(list(literals(task.formula)))

@@ -24,8 +24,8 @@ def minimal_sequence_cost(net: PetriNet, source: int, target: int) -> float:
         program.add(entering - leaving == int(place == target) - int(place == source))
         if label & ~net.visit_labels[source] and place != target:
             program.add(entering <= 0)
-    objective = pulp.lpDot(costs.tolist(), firings.tolist())
-    return objective.value() if program.minimise(objective, Budget()).found else np.inf
+    values = program.minimise(pulp.lpDot(costs.tolist(), firings.tolist()), Budget()).values
+    return np.inf if values is None else float(costs @ [values[fires.index] for fires in firings])
 
 
 def target_marking(site: Site, markings: Markings, mission: Formula) -> int | None:
@@ -39,6 +39,5 @@ def target_marking(site: Site, markings: Markings, mission: Formula) -> int | No
         return pulp.lpSum(chosen[sets >> site.regions_for(term.kind).index(term.region) & 1 == 1])
 
     program.require(mission, tokens)
-    if not program.minimise(pulp.lpDot(markings.cost.tolist(), chosen.tolist()), Budget()).found:
-        return None
-    return int(np.argmax([variable.varValue for variable in chosen]))
+    values = program.minimise(pulp.lpDot(markings.cost.tolist(), chosen.tolist()), Budget()).values
+    return None if values is None else int(np.argmax([values[variable.index] for variable in chosen]))

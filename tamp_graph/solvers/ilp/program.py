@@ -1,5 +1,6 @@
 """What the integer programs share: a mission as linear constraints, and an exact solve."""
 
+import math
 from collections.abc import Callable
 from itertools import count
 from typing import Any, NamedTuple
@@ -14,11 +15,11 @@ from tamp_graph.solvers.budget import Budget
 
 
 class Outcome(NamedTuple):
-    found: bool
-    """The variables hold a solution."""
+    values: list[float] | None
+    """The best solution, if any, by each variable's `index`."""
+    bound: float
     complete: bool
     """The search ended by itself: the solution is optimal, or there is none."""
-    bound: float
 
 
 class Program:
@@ -53,7 +54,10 @@ class Program:
         for part in conjuncts(normalise(mission)):
             self.add(value(part) >= 1)
 
-    def minimise(self, objective: Any, budget: Budget) -> Outcome:
+    def minimise(
+        self, objective: Any, budget: Budget, improve: Callable[[Any, float], None] | None = None
+    ) -> Outcome:
+        """`improve` hears of each better solution's values and bound, and of each better bound with None."""
         # PuLP's `solve` reports a time-out as optimal and cannot be interrupted, so we take its steps.
         self.problem.setObjective(objective)
         solver = pulp.HiGHS(msg=False, gapRel=0, gapAbs=0)
@@ -62,13 +66,24 @@ class Program:
         highs = self.problem.solverModel
         highs.setOptionValue("time_limit", budget.left)
         highs.HandleUserInterrupt = True
+        if improve:
+            _follow(highs, improve)
         with budget.interruptible(), budget.stage("Solving the integer program") as tick:
             run_watched(highs.run, tick, highs.cancelSolve)
         statuses, info = highspy.HighsModelStatus, highs.getInfo()
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        if found:
-            values = highs.getSolution().col_value
-            for variable in self.problem.variables():
-                variable.varValue = values[variable.index]
         ended = statuses.kOptimal, statuses.kInfeasible, statuses.kUnboundedOrInfeasible
-        return Outcome(found, highs.getModelStatus() in ended, max(0.0, info.mip_dual_bound))
+        values = highs.getSolution().col_value if found else None
+        return Outcome(values, max(0.0, info.mip_dual_bound), highs.getModelStatus() in ended)
+
+
+def _follow(highs: Any, improve: Callable[[Any, float], None]) -> None:
+    bound = 0.0
+
+    def on_pause(event: Any) -> None:
+        nonlocal bound
+        if bound < event.data_out.mip_dual_bound < math.inf:
+            improve(None, bound := event.data_out.mip_dual_bound)
+
+    highs.cbMipInterrupt.subscribe(on_pause)
+    highs.cbMipImprovingSolution.subscribe(lambda event: improve(event.data_out.mip_solution, bound))
