@@ -53,6 +53,7 @@ def test_a_printed_mission_parses_back():
         ("visit()", 7, "a region's name"),
         ("visit a", 7, "expected `(`"),
         ('visit("a)', 7, "Close the quote"),
+        pytest.param("visit(" + '"\\' * 49_000, 7, "Close the quote", id="many open quotes"),
         ("visit(cold room)", 7, "Did you mean 'cold room'?"),
         ("avoid(dock)", 7, "Add `visit` to its `use`"),
         ("end(a, tug2)", 8, "Did you mean 'tug 2'?"),

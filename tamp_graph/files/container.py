@@ -9,6 +9,7 @@ CRC-32 of all the above (u32)
 import json
 import math
 import mmap
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ FORMAT_VERSION = 1
 _MAGIC = b"TAMPGRPH"
 _PREFIX = struct.Struct("<8sIIQI")
 _ALIGNMENT = 64
+_NUMBERS = re.compile(r"[<|][biuf][1248]")
 
 
 class DamagedError(ValueError):
@@ -81,9 +83,11 @@ def decode(data: bytes | mmap.mmap, *, verify: bool = True) -> Any:
         if "$array" not in mapping:
             return mapping
         dtype, shape, offset = mapping["$array"]
+        if not (_NUMBERS.fullmatch(dtype) and all(type(n) is int and n >= 0 for n in (*shape, offset))):
+            raise ValueError
         return np.frombuffer(data, np.dtype(dtype), math.prod(shape), start + offset).reshape(shape)
 
     try:
         return json.loads(header, object_hook=resolve)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
         raise DamagedError("its header cannot be read") from error

@@ -16,7 +16,9 @@ from tamp_graph.files.text import plain
 from tamp_graph.mission.syntax import BARE_NAME, And, Formula, Not, Or, Park, Term
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|“[^”]*”|‘[^’]*’"""
-_TOKEN = re.compile(rf"[()]|[Ππ]_?\{{[^{{}}]*\}}|{BARE_NAME}|{_QUOTED}|&&|\|\||\S")
+_QUOTES = "\"'“‘"
+_UNCLOSED = rf"[{_QUOTES}](?s:.*)"  # takes all the rest, or each later quote would search it again
+_TOKEN = re.compile(rf"[()]|[Ππ]_?\{{[^{{}}]*\}}|{BARE_NAME}|{_QUOTED}|{_UNCLOSED}|&&|\|\||\S")
 _AND = frozenset(("and", "&", "&&", "∧"))
 _OR = frozenset(("or", "|", "||", "∨"))
 _NOT = frozenset(("not", "!", "¬"))
@@ -159,11 +161,11 @@ class _Reading:
 
     def name(self, wanted: str) -> str:
         token = self.tokens[self.at]
-        if len(token) > 1 and token[0] in "\"'“‘":
+        if re.fullmatch(_QUOTED, token):
             return re.sub(r"""\\(["'\\])""", r"\1", token[1:-1]).strip()
         if re.fullmatch(BARE_NAME, token):
             return token
-        raise self.expected(wanted, "Close the quote." if token and token in "\"'“‘" else "")
+        raise self.expected(wanted, "Close the quote." if token and token[0] in _QUOTES else "")
 
     def skip(self, token: str, wanted: str, hint: str = "") -> None:
         if self.tokens[self.at] != token:
