@@ -57,6 +57,13 @@ def test_routing_and_a_named_database(neo4j, name, built, monkeypatch, cli):
     assert "no database 'absent'" in result.err
 
 
+@pytest.mark.parametrize("scheme", ["bolt:", "neo4j:"])
+def test_connecting_checks_the_named_database(neo4j, monkeypatch, scheme):
+    monkeypatch.setenv("NEO4J_DATABASE", "absent")
+    with pytest.raises(StoreError, match="no database 'absent'"):
+        Connection(neo4j.replace("bolt:", scheme))
+
+
 def test_a_newer_format_is_refused_by_name(neo4j, server, name, built, cli, write):
     server.run("MATCH (n:TampSite|TampGraph {name: $name}) SET n.format_version = 99", name=name)
     changed = write("site.json", grid_spec("1a", name))

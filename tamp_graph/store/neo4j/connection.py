@@ -1,34 +1,51 @@
 """Managed transactions on the official driver, with its errors put in the user's terms."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, wait
+from contextlib import contextmanager, suppress
+from threading import Event
 from typing import Any, TypeVar
 
-from neo4j import GraphDatabase, ManagedTransaction, Record, RoutingControl
+from neo4j import READ_ACCESS, WRITE_ACCESS, GraphDatabase, ManagedTransaction, Record, RoutingControl
 from neo4j.exceptions import AuthError, ConfigurationError, DriverError, Neo4jError
 
 from tamp_graph.errors import InputError, ReadOnlyStoreError, StoreError
 from tamp_graph.files.queries import query
+from tamp_graph.store.neo4j.watch import detach, watch
 
 _SCHEMES = ("bolt", "bolt+s", "bolt+ssc", "neo4j", "neo4j+s", "neo4j+ssc")
 # Retries wait about 1, 2 and 4 s, so a server that stays down is reported within ten seconds.
 _CONNECT_SECONDS = 4.0
 _RETRY_SECONDS = 3.7
+_CLOSING_SECONDS = 0.3
 
 T = TypeVar("T")
+
+# The driver logs each retry, and without a handler Python would print those, even for a call given up.
+logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
 class Vanished(StoreError):
     """A node was deleted under a running query, which read-committed isolation allows."""
 
 
+class Unreachable(StoreError):
+    """The server is down, or has gone silent."""
+
+
 class Transaction:
-    def __init__(self, managed: ManagedTransaction) -> None:
-        self._managed = managed
+    def __init__(self, managed: ManagedTransaction, given_up: Event) -> None:
+        self._managed, self._given_up = managed, given_up
 
     def run(self, name: str, /, **parameters: Any) -> list[Record]:
-        return list(self._managed.run(query(name), parameters))
+        """Rolls back if the caller has stopped waiting, so a server that wakes up commits nothing more."""
+        if not self._given_up.is_set():
+            records = list(self._managed.run(query(name), parameters))
+        if self._given_up.is_set():
+            raise CancelledError
+        return records
 
 
 class Connection:
@@ -61,32 +78,51 @@ class Connection:
                 f"{address} is not a Neo4j address ({error}). Write neo4j://HOST:PORT."
             ) from error
         try:
-            with self._translating():
-                self.driver.verify_connectivity()
+            self._watch(lambda: self._ping(READ_ACCESS), READ_ACCESS)
         except BaseException:
-            self.driver.close()
+            self.close()
             raise
 
     def read(self, name: str, /, **parameters: Any) -> list[Record]:
-        with self._translating():
+        def run() -> list[Record]:
             return self.driver.execute_query(
                 query(name), parameters, RoutingControl.READ, self.database, result_transformer_=list
             )
+
+        return self._watch(run, READ_ACCESS)
 
     def write(self, name: str, /, **parameters: Any) -> list[Record]:
         return self.transact(lambda transaction: transaction.run(name, **parameters))
 
     def transact(self, work: Callable[[Transaction], T]) -> T:
         """One write transaction. `work` may be run more than once."""
-        bookmarks = self.driver.execute_query_bookmark_manager
-        with (
-            self._translating(),
-            self.driver.session(database=self.database, bookmark_manager=bookmarks) as session,
-        ):
-            return session.execute_write(lambda managed: work(Transaction(managed)))
+        bookmarks, given_up = self.driver.execute_query_bookmark_manager, Event()
+
+        def run() -> T:
+            with self.driver.session(database=self.database, bookmark_manager=bookmarks) as session:
+                return session.execute_write(lambda managed: work(Transaction(managed, given_up)))
+
+        try:
+            return self._watch(run, WRITE_ACCESS)
+        finally:
+            given_up.set()
 
     def close(self) -> None:
-        self.driver.close()
+        """The driver says goodbye on each connection, which blocks on one that the server does not read."""
+        wait([detach(self.driver.close)], _CLOSING_SECONDS)
+
+    def _ping(self, access: str) -> None:
+        """One attempt, on our database. In a cluster, `access` chooses the member."""
+        with self.driver.session(database=self.database, default_access_mode=access) as session:
+            session.run(query("read/ping")).consume()
+
+    def _watch(self, call: Callable[[], T], access: str) -> T:
+        def ping() -> None:
+            with suppress(Neo4jError):  # a refusal is an answer too
+                self._ping(access)
+
+        with self._translating():
+            return watch(call, ping)
 
     @contextmanager
     def _translating(self) -> Iterator[None]:
@@ -98,7 +134,7 @@ class Connection:
             if isinstance(error, InputError):
                 raise
             reason = str(error).splitlines()[0].rstrip(":.") if str(error) else type(error).__name__
-            raise StoreError(
+            raise Unreachable(
                 f"cannot reach Neo4j at {self.address} ({reason}). Check that the server is running, and the "
                 "address's scheme and port."
             ) from error

@@ -1,16 +1,15 @@
 """Sites in a Neo4j database that many clients share."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
-from threading import Event
 
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.errors import DamagedStoreError, ReadOnlyStoreError, StoreError
 from tamp_graph.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
-from tamp_graph.store.neo4j.connection import Connection, Transaction, Vanished
+from tamp_graph.store.neo4j.connection import Connection, Transaction, Unreachable, Vanished
 from tamp_graph.store.neo4j.reader import Version
 from tamp_graph.store.neo4j.sweeper import for_seconds, sweep
+from tamp_graph.store.neo4j.watch import workers
 from tamp_graph.store.neo4j.writer import Writer, require_known_format
 from tamp_graph.store.protocol import Entry, Store, StoredSite
 
@@ -54,7 +53,8 @@ class Neo4jStore(Store):
     def publish(
         self, site: Site, graph: BasisGraph | None, *, replace: bool, reporter: Reporter = QUIET
     ) -> Entry:
-        self._create_schema()
+        with reporter.stage("Waiting for the indexes"):
+            self._create_schema()
         writer = Writer(self.connection, site, graph)
         markings = writer.entry.markings
         if (seconds := markings / self.markings_per_second) > _LONG_STREAM_SECONDS:
@@ -63,17 +63,13 @@ class Neo4jStore(Store):
                 f"{writer.entry.bytes / 1e9:.1f} GB on the server. Ctrl-C leaves the published site as it is."
             )
         # Beside the stream, delete as much as it adds of what earlier builds left, so that cannot pile up.
-        failed = Event()
-        with ThreadPoolExecutor(1) as pool:
-            pool.submit(
-                sweep, self.connection, go_on=lambda deleted: deleted < markings and not failed.is_set()
-            )
-            try:
-                entry = writer.write(replace=replace, reporter=reporter)
-            except BaseException:
-                failed.set()
-                raise
-        _, left = sweep(self.connection, go_on=for_seconds(_TIDYING_SECONDS))
+        with workers(1) as pool:
+            sweeping = pool.submit(sweep, self.connection, go_on=lambda deleted: deleted < markings)
+            entry = writer.write(replace=replace, reporter=reporter)
+            with reporter.stage("Deleting old versions"):
+                if isinstance(error := sweeping.exception(), Unreachable):
+                    raise error  # any other failure gets a second try
+                _, left = sweep(self.connection, go_on=for_seconds(_TIDYING_SECONDS))
         if left:
             reporter.note(
                 "An old version is still on the server. The next build or `tamp-graph clean` deletes it."

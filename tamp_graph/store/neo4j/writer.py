@@ -2,8 +2,7 @@
 
 import time
 import zlib
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import as_completed, wait
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,14 @@ from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction
 from tamp_graph.store.neo4j.rows import Rows
 from tamp_graph.store.neo4j.summary import Summary
+from tamp_graph.store.neo4j.watch import detach, workers
 from tamp_graph.store.protocol import Entry
 
 BYTES_PER_MARKING = 400
 
 _WRITERS = 3
 _RENEWAL_SECONDS = 2
+_ABANDONING_SECONDS = 0.8
 
 
 class Writer:
@@ -47,28 +48,25 @@ class Writer:
         except StoreError:
             raise  # the server may be gone; the version's lease will run out
         except BaseException:
-            with suppress(StoreError):
-                self._connection.write("write/abandon", version=self.entry.version)
+            # Ctrl-C must not wait on a frozen server. If this does not get through, the lease runs out.
+            abandoning = detach(lambda: self._connection.write("write/abandon", version=self.entry.version))
+            wait([abandoning], _ABANDONING_SECONDS)
             raise
 
     def _stream(self, rows: Rows, reporter: Reporter) -> None:
-        self._send("write/root", {"root": rows.root(), "places": rows.places()})
-        for transitions in rows.transitions():
-            self._send("write/transitions", {"transitions": transitions})
-
         def send(ranks: np.ndarray) -> int:
             self._send("write/markings", rows.markings(ranks))
             return len(ranks)
 
-        # A server applies one transaction on one core, so several are kept going.
         with reporter.stage("Streaming markings", self.entry.markings - 1) as advance:
-            pool = ThreadPoolExecutor(_WRITERS)
-            try:
+            self._send("write/root", {"root": rows.root(), "places": rows.places()})
+            for transitions in rows.transitions():
+                self._send("write/transitions", {"transitions": transitions})
+            # A server applies one transaction on one core, so several are kept going.
+            with workers(_WRITERS) as pool:
                 for level in rows.levels():
-                    for sent in pool.map(send, level):
-                        advance(sent)
-            finally:
-                pool.shutdown(cancel_futures=True)
+                    for sending in as_completed([pool.submit(send, ranks) for ranks in level]):
+                        advance(sending.result())
 
     def _send(self, name: str, parameters: dict[str, Any]) -> None:
         if time.monotonic() - self._renewed > _RENEWAL_SECONDS:
