@@ -3,9 +3,8 @@
 import json
 import logging
 import re
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from enum import IntEnum
 from typing import Annotated, Any
 
@@ -14,6 +13,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from tamp_graph.cli.progress import show_stage
 from tamp_graph.reporting import Advance, Reporter
 
 SiteArgument = Annotated[
@@ -87,17 +87,5 @@ class TerminalReporter(Reporter):
         first, self.interrupted = not self.interrupted, True
         return first
 
-    @contextmanager
-    def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:
-        if not sys.stderr.isatty():
-            yield lambda amount: None
-            return
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-        label = TextColumn("{task.description}", markup=False)
-        columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-        with Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        ) as progress:
-            task = progress.add_task(description, total=total)
-            yield lambda amount: progress.advance(task, amount)
+    def stage(self, description: str, total: float | None = None) -> AbstractContextManager[Advance]:
+        return show_stage(description, total, tell)
