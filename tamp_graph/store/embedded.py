@@ -2,17 +2,21 @@
 
 Readers take no lock. A file is never changed, only replaced whole by a rename, so whoever has it
 mapped keeps a consistent version. Writers take the folder's lock, which dies with its process.
+
+Windows will not replace or delete a file that any process has mapped or open. There a reader copies
+the file into memory and lets go of it, and whoever finds a file in use waits for a moment.
 """
 
 import hashlib
 import mmap
 import os
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace as with_fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeVar
 
 from tamp_graph.basis.graph import BasisGraph, Markings, Net, Run
 from tamp_graph.errors import DamagedStoreError, ReadOnlyStoreError, StoreError
@@ -27,6 +31,10 @@ _SUFFIX = ".tamp"
 _PARTIAL = ".tamp-graph.partial"
 _LOCK = ".tamp-graph.lock"
 _LOCK_SECONDS = 120
+_WINDOWS = os.name == "nt"
+_IN_USE_SECONDS = 5.0
+
+T = TypeVar("T")
 
 
 class EmbeddedStore(Store):
@@ -82,7 +90,7 @@ class EmbeddedStore(Store):
                     size = sum(map(file.write, encode(document)))
                     file.flush()
                     os.fsync(file.fileno())
-                partial.replace(path)
+                _when_free(lambda: partial.replace(path))
             finally:
                 partial.unlink(missing_ok=True)
         return with_fields(entry, bytes=size)
@@ -93,7 +101,7 @@ class EmbeddedStore(Store):
             if not self._read(path, verify=False):
                 return False
         with self._writing():
-            path.unlink(missing_ok=True)
+            _when_free(lambda: path.unlink(missing_ok=True))
         return True
 
     def clean(self, reporter: Reporter = QUIET) -> int:
@@ -118,16 +126,17 @@ class EmbeddedStore(Store):
                 f"{self.address} is locked by another writer. Wait for it, or stop it."
             ) from error
         except OSError as error:
+            in_use = "close any program that has its files open, " if _WINDOWS else ""
             raise ReadOnlyStoreError(
                 f"cannot write to {self.address} ({error.strerror}). Check its permissions and free space, "
-                "or choose another folder with --store."
+                f"{in_use}or choose another folder with --store."
             ) from error
 
     def _read(self, path: Path, *, verify: bool) -> tuple[Entry, dict[str, Any], os.stat_result] | None:
         try:
-            with path.open("rb") as file:
+            with _when_free(lambda: path.open("rb")) as file:
                 status = os.fstat(file.fileno())
-                data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if status.st_size else b""
+                data = _contents(file) if status.st_size else b""
             document = decode(data, verify=verify)
             entry = with_fields(Entry.from_dict(document["entry"]), bytes=status.st_size)
             if (expected := self.path_of(entry.name)) != path:
@@ -143,6 +152,20 @@ class EmbeddedStore(Store):
                 f"{path} is damaged: {error}. Copy it again, or run `tamp-graph build` on its site file."
             ) from error
         return entry, document, status
+
+
+def _contents(file: BinaryIO) -> bytes | mmap.mmap:
+    return file.read() if _WINDOWS else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def _when_free(action: Callable[[], T]) -> T:
+    """Windows reports a file that is in use as a permission error, so there it is worth trying again."""
+    deadline = time.monotonic() + _IN_USE_SECONDS
+    while _WINDOWS and time.monotonic() < deadline:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(0.01)
+    return action()
 
 
 def _unreadable(path: Path, error: OSError) -> StoreError:
