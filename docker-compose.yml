@@ -1,12 +1,27 @@
 # A shared store on this machine, with Browser at http://127.0.0.1:7474/browser/
 #
-#   export NEO4J_USERNAME=neo4j NEO4J_PASSWORD=...    # at least 8 characters
+#   export NEO4J_USERNAME=neo4j NEO4J_PASSWORD=...    # at least 8 characters, no `/`, no `-` first
 #   docker compose up --detach --wait
 #   export TAMP_GRAPH_STORE=bolt://127.0.0.1:7687
 services:
   neo4j:
     image: neo4j:5.26-community
     restart: unless-stopped
+    # The image writes a password that it cannot parse into its log, so such a one is stopped here.
+    entrypoint:
+      - tini
+      - -g
+      - --
+      - sh
+      - -c
+      - |
+        case "$${NEO4J_AUTH#neo4j/}" in */* | -*)
+          echo "NEO4J_PASSWORD may not contain / or start with -. Choose another." >&2
+          exit 1
+        esac
+        exec /startup/docker-entrypoint.sh "$$@"
+      - sh
+    command: [neo4j]
     ports:
       - "127.0.0.1:7474:7474"
       - "127.0.0.1:7687:7687"

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 import yaml
 
 from tests.server import ROOT
@@ -32,3 +33,25 @@ def test_compose_publishes_on_loopback_only_and_holds_no_password():
     service = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["neo4j"]
     assert [port.split(":")[0] for port in service["ports"]] == ["127.0.0.1"] * 2
     assert service["environment"]["NEO4J_AUTH"].startswith("neo4j/${NEO4J_PASSWORD:?")
+
+
+@pytest.mark.parametrize(
+    ("password", "passed_on"),
+    [
+        ("a $b-c*'d\"e", True),
+        ("abcd/efgh", False),
+        ("abcdefgh/", False),
+        ("abcdefgh/true", False),
+        ("-abcdefgh", False),
+    ],
+)
+def test_compose_keeps_a_password_that_the_image_would_misread_out_of_its_log(password, passed_on):
+    service = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["neo4j"]
+    guard = [
+        word.replace("$$", "$").replace("/startup/docker-entrypoint.sh", "echo started")
+        for word in service["entrypoint"][service["entrypoint"].index("--") + 1 :]
+    ]
+    environment = {**os.environ, "NEO4J_AUTH": f"neo4j/{password}"}
+    result = subprocess.run([*guard, *service["command"]], env=environment, capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == ((0, "started neo4j\n") if passed_on else (1, ""))
+    assert password not in result.stderr
