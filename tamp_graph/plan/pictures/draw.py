@@ -127,5 +127,7 @@ def _finish(sheet: Sheet, chief_nodes: list[int], path: Path) -> None:
 
 def _save(sheet: Sheet, path: Path) -> None:
     buffer, kind = io.BytesIO(), require_suffix(path, *SUFFIXES)[1:]
-    sheet.figure.savefig(buffer, format=kind, bbox_inches="tight")
+    labels = [text for axes in sheet.panels.values() for text in axes.texts]  # some overhang their panel
+    shown = [*sheet.figure.get_default_bbox_extra_artists(), *labels]
+    sheet.figure.savefig(buffer, format=kind, bbox_inches="tight", bbox_extra_artists=shown)
     write_file(path, buffer.getvalue())

@@ -30,7 +30,7 @@ def draw_node_ids(sheet: Sheet, first: Iterable[int], *, zoomable: bool) -> None
         here = [node for node in nodes[:_MOST_IDS] if sheet.floor_of(node) == floor]
         centres = axes.transData.transform(sheet.points(here)) * to_points
         taken = [np.multiply(text.get_window_extent().extents, to_points) for text in axes.texts]
-        room = _Room(centres, taken)
+        room = _Room(np.multiply(axes.bbox.extents, to_points), centres, taken)
         for node, centre in zip(here, centres):
             name, gap = graph.names[node], 5 if node in sheet.marked else 2.5
             for size in _ZOOMED_SIZES if zoomable else _SIZES:
@@ -49,16 +49,17 @@ def draw_node_ids(sheet: Sheet, first: Iterable[int], *, zoomable: bool) -> None
 class _Room:
     """What is taken of a panel, in points. A box is left, bottom, right and top."""
 
-    def __init__(self, nodes: np.ndarray, boxes: list[np.ndarray]) -> None:
-        self._nodes = nodes
+    def __init__(self, panel: np.ndarray, nodes: np.ndarray, boxes: list[np.ndarray]) -> None:
+        self._panel, self._nodes = panel, nodes
         self._boxes = np.array([*boxes, *np.hstack([nodes - 1, nodes + 1])])
 
     def claim(self, node: np.ndarray, half: np.ndarray, gap: float) -> np.ndarray | None:
-        """The offset of a free box beside the node: if it can be, of one that no other node is nearer to."""
+        """The offset of a free box beside the node: if it can be, in the panel and no nearer to another."""
         offsets = (half + gap) * _SIDES
         nearest = np.linalg.norm(self._nodes - (node + offsets)[:, None], axis=2).min(axis=1)
         misleading = nearest < np.linalg.norm(offsets, axis=1) - 1e-6
-        for offset in offsets[np.argsort(misleading, kind="stable")]:
+        outside = (node + offsets - half < self._panel[:2]) | (node + offsets + half > self._panel[2:])
+        for offset in offsets[np.lexsort((misleading, outside.any(axis=1)))]:
             low, high = node + offset - half, node + offset + half
             if not ((self._boxes[:, :2] < high) & (self._boxes[:, 2:] > low)).all(axis=1).any():
                 self._boxes = np.vstack([self._boxes, [*low, *high]])
