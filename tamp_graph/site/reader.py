@@ -1,20 +1,22 @@
 """From a site file to a Site: read the map, then put the regions and robots on it."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tamp_graph import limits
-from tamp_graph.errors import InputError, located
+from tamp_graph.errors import InputError, located, show
 from tamp_graph.files.document import parse_document
 from tamp_graph.files.models import validate
 from tamp_graph.files.text import clean_name, read_text, recording_sources
+from tamp_graph.maps.base import Map
 from tamp_graph.maps.rows import require_block_scalar
 from tamp_graph.site.fringe import with_fringe
 from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.model import Region, Site
-from tamp_graph.site.schema import SiteSpec
+from tamp_graph.site.schema import RegionSpec, SiteSpec
 from tamp_graph.site.shapes import Placer
 
 
@@ -37,20 +39,36 @@ def make_site(document: Any, folder: Path, default_name: str, *sources: Path) ->
         raise InputError("robots: there are none. Add one, such as `r1: [0, 0]`.")
     with recording_sources() as map_files:
         site_map, built_in = read_map(spec.map, folder)
-    placer = Placer(site_map)
-
-    regions, cells = {}, 0
-    for name, region in spec.regions.items():
-        with located(f"regions.{name}"):
-            regions[name] = with_fringe(placer.place(region), region, site_map)
-            cells += len(regions[name].nodes)
-            limits.require_at_most(cells, limits.REGION_CELLS, "cells in regions", "Make them smaller.")
+    regions = _place_regions(spec.regions, site_map)
     for name, nodes in built_in.items():
-        regions.setdefault(
-            name, Region(np.array(sorted(map(site_map.locate, nodes)), np.int32), declared=False)
-        )
+        if name not in regions:
+            regions[name] = Region(np.array(sorted(map(site_map.locate, nodes)), np.int32), declared=False)
+        elif nodes == [name] and site_map.locate(name) not in regions[name].nodes:
+            logging.getLogger("tamp_graph").warning(
+                "%s: the region %s hides the map's waypoint of that name, which is elsewhere. "
+                "Rename the region to reach both.",
+                (*sources, *map_files)[0],
+                show(name),
+            )
     robots = {}
     for name, position in spec.robots.items():
         with located(f"robots.{name}"):
             robots[name] = site_map.locate(position)
     return Site(spec.name or default_name, site_map, regions, robots, (*sources, *map_files))
+
+
+def _place_regions(specs: dict[str, RegionSpec], site_map: Map) -> dict[str, Region]:
+    """Counted first, so that too many cells are refused before any are listed."""
+    placer, regions, expected, cells = Placer(site_map), {}, 0, 0
+    for name, spec in specs.items():
+        with located(f"regions.{name}"):
+            _require_room(expected := expected + placer.least_size(spec))
+    for name, spec in specs.items():
+        with located(f"regions.{name}"):
+            regions[name] = region = with_fringe(placer.place(spec), spec, site_map)
+            _require_room(cells := cells + len(region.nodes) + len(region.fringe))
+    return regions
+
+
+def _require_room(cells: int) -> None:
+    limits.require_at_most(cells, limits.REGION_CELLS, "cells in regions", "Make them smaller.")
