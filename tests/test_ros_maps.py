@@ -9,6 +9,8 @@ from PIL import Image
 from tamp_graph import InputError, Planner, Site
 from tamp_graph.files.document import read_document
 from tamp_graph.maps.occupancy import read_occupancy
+from tamp_graph.maps.pixels import Pixels
+from tamp_graph.site.starter import MISSION, starter_site
 
 DEFAULTS = {"resolution": 1, "origin": [0, 0, 0], "negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
 
@@ -172,3 +174,136 @@ def test_init_writes_a_site_that_plans_and_keeps_an_existing_file(ros, cli):
     assert "cells of 0.1 m" in cli("init", path).err
     assert cli("plan", "map.site.yaml", "visit(pickup) and end(dock)", "--plot", "plan.png").code == 0
     assert cli("init", path).code == 2
+
+
+def two_rooms(canvas, padding=205):
+    """8 m by 5 m at 0.05 m, in the middle of a canvas. A 0.9 m door joins them."""
+    pixels = np.full((canvas, canvas), padding, np.uint8)
+    rooms = pixels[canvas // 2 - 50 : canvas // 2 + 50, canvas // 2 - 80 : canvas // 2 + 80]
+    rooms[:] = 0
+    rooms[2:-2, 2:79] = rooms[2:-2, 81:-2] = rooms[41:59, 79:81] = 254
+    return pixels
+
+
+def free_positions(loaded):
+    return loaded.map.coordinates(np.flatnonzero(loaded.map.free))
+
+
+@pytest.mark.parametrize("padding", [205, 0])
+def test_padding_neither_coarsens_the_cells_nor_closes_a_door(ros, padding):
+    path = ros(two_rooms(2400, padding), resolution=0.05, origin=[-60, -60, 0])
+    padded = site(path, [-2.5, 0], {"goal": {"points": [[2.5, 0]]}}, robot_radius=0.2)
+    assert (padded.map.step, padded.map.size < 10_000) == (0.1, True)
+    assert Planner(padded).plan("end(goal)").cost == pytest.approx(5)
+    assert (Pixels.of(padded.map).grid(0.1, 0.2, 4).terrain == padded.map.terrain).all()
+
+
+def test_stray_pixels_in_the_padding_do_not_coarsen_the_cells(ros):
+    pixels = two_rooms(1400)
+    pixels[0, 0] = pixels[-1, -1] = 254
+    assert site(ros(pixels, resolution=0.05, origin=[-35, -35, 0]), [2, 0]).map.step == 0.1
+
+
+def test_grids_that_stored_graphs_depend_on_are_not_cropped(ros):
+    fine = ros(two_rooms(1200), resolution=0.05, origin=[-30, -30, 0])
+    assert site(fine, [2, 0]).map.describe() == "300x300 cells of 0.2 m, 4 moves"
+    padded = ros(two_rooms(2400), resolution=0.05, origin=[-60, -60, 0])
+    assert site(padded, [2, 0], cell_size=0.25).map.describe() == "480x480 cells of 0.25 m, 4 moves"
+    assert site(padded, [2, 0], cell_size=0.05).map.size < 40_000  # whole, it is past the limit
+
+
+@pytest.mark.parametrize(("cell_size", "yaw"), [(0.1, 0), (0.17, 0), (0.15, 0.7)])
+def test_cropping_moves_no_cell_and_no_keepout_zone(ros, cell_size, yaw):
+    frame = {"resolution": 0.05, "origin": [-3.21, 1.5, yaw]}
+    mask = np.full((400, 400), 254)
+    mask[180:190, 230:237] = 0
+    options = {"cell_size": cell_size, "robot_radius": 0.2, "keepout": str(ros(mask, "mask", **frame))}
+    start = [-3.21 + 8 * math.cos(yaw) - 10 * math.sin(yaw), 1.5 + 8 * math.sin(yaw) + 10 * math.cos(yaw)]
+    whole, cropped = (
+        site(ros(two_rooms(400), **frame), start, crop=crop, **options) for crop in (False, True)
+    )
+    assert cropped.map.size < whole.map.size / 3
+    assert free_positions(cropped) == pytest.approx(free_positions(whole), abs=2e-6)
+
+
+def test_init_on_a_padded_map(ros, cli):
+    result = cli("init", ros(two_rooms(2000), resolution=0.05, origin=[-50, -50, 0]))
+    assert "robot_radius" not in result.err
+    grid = Site.load("map.site.yaml").map
+    assert (grid.step, grid.radius, grid.size < 10_000) == (0.1, 0.22, True)
+    assert cli("plan", "map.site.yaml", MISSION).code == 0
+
+
+def test_a_note_when_the_radius_is_left_out(ros, caplog):
+    caplog.set_level("INFO", "tamp_graph")
+    site(ros([[254]]), [0.5, 0.5], robot_radius=0)
+    assert "robot_radius" not in caplog.text
+    site(ros([[254]]), [0.5, 0.5])
+    assert "map.yaml: the site gives no `robot_radius`" in caplog.text
+
+
+@pytest.mark.parametrize(("yaw", "warnings"), [(0, 0), (math.tau, 0), (1.57, 1)])
+def test_one_warning_that_nav2_ignores_the_yaw(ros, caplog, tmp_path, yaw, warnings):
+    starter_site(ros(np.full((30, 30), 254), resolution=0.1, origin=[0, 0, yaw]), tmp_path / "site.yaml")
+    assert caplog.text.count("Nav2's costmaps ignore the yaw") == warnings
+
+
+@pytest.mark.parametrize(
+    ("white", "drawn", "free", "warned"),
+    [
+        ((255, 255, 255), (0, 255, 0), False, True),
+        ((255, 255, 255), (255, 0, 0), False, False),
+        ((255, 255, 255, 255), (0, 0, 0, 128), False, True),
+        ((0, 0, 0, 0), (0, 0, 0, 255), False, False),
+    ],
+)
+def test_a_mask_keeps_out_what_any_nav2_does(ros, caplog, white, drawn, free, warned):
+    kept = site(ros([[254, 254]]), [0.5, 0.5], keepout=str(ros([[white, drawn]], "mask")))
+    assert kept.map.free.tolist() == [True, free]
+    assert ("Humble" in caplog.text) == warned
+
+
+def test_a_warning_when_only_humble_blocks_a_colour(ros, caplog):
+    site(ros([[(254, 254, 254), (205, 205, 205)]]), [0.5, 0.5])
+    assert "Humble" not in caplog.text
+    site(ros([[(254, 254, 254), (255, 255, 0)]]), [0.5, 0.5])
+    assert "(1, the first at [1.5, 0.5]) are free here, and not in Nav2 Humble" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("mask", "fields", "cause"),
+    [
+        ([[0]], {"origin": [9, 9, 0]}, "`origin`"),
+        ([[254, 0]], {}, "`origin`"),
+        ([[254, 205]], {}, "in black"),
+    ],
+)
+def test_a_warning_when_a_mask_blocks_nothing(ros, caplog, mask, fields, cause):
+    site(ros([[254, 0]]), [0.5, 0.5], keepout=str(ros(mask, "mask", **fields)))
+    assert "mask.yaml: this keepout mask blocks nothing" in caplog.text
+    assert cause in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("image", "looked", "remedy"),
+    [
+        ("gone.png", "gone.png", "from the folder of this YAML"),
+        ("~/gone.png", "~/gone.png", "`~` is not expanded"),
+        ("old/map.png", "old/map.png", "Did you mean 'map.png'"),
+    ],
+)
+def test_a_missing_image_says_where_it_was_sought(ros, tmp_path, image, looked, remedy):
+    with pytest.raises(InputError) as caught:
+        site(ros([[254]], image=image), [0.5, 0.5])
+    assert f"there is no file {tmp_path / looked}" in str(caught.value)
+    assert remedy in str(caught.value)
+
+
+def test_paths_from_windows_and_from_the_home_folder(ros, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "maps").mkdir()
+    ros([[254, 0]], "maps/mask", image="mask.png")
+    ros([[254, 254]], "maps/room", image=r"..\maps\room.png")
+    loaded = site(r"maps\room.yaml", [0.5, 0.5], keepout="~/maps/mask.yaml")
+    assert loaded.map.free.tolist() == [True, False]
+    assert all(source.is_file() for source in loaded.sources)

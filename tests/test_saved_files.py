@@ -110,3 +110,50 @@ def test_the_published_schema_is_current_and_tells_good_from_bad():
         validator.validate(json.loads(json.dumps(yaml.safe_load(example.read_text()))))
     assert not validator.is_valid({"map": {"grid": ".", "moves": 5}, "robots": {"r": [0, 0]}})
     assert not validator.is_valid({"map": {"edges": [["a", "b", 0]]}, "robots": {"r": "a"}})
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        "\n    ###\n    ...\n    ###",
+        "  # a comment\n    ..#\n\n    ...",
+        "\n    ...\n    #..\n    ...",
+        " ...\n    #..",
+        "\n    ###",
+        " >\n    ...\n    #..",
+        ' "...\n    #.."',
+    ],
+)
+def test_a_grid_without_its_bar_asks_for_one(write, grid):
+    with pytest.raises(InputError, match=r"site.yaml: map.grid: .*`grid: \|`"):
+        Site.load(write("site.yaml", f"map:\n  grid:{grid}\nrobots: {{r: [0, 0]}}"))
+
+
+@pytest.mark.parametrize("grid", [" ..#\n  ###", "\n    ..#", " ..#  # a row", "\n    ###\n    - ..#"])
+def test_a_single_row_needs_no_bar(write, grid):
+    site = Site.load(write("site.yaml", f"map:\n  grid:{grid}\nrobots: {{r: [0, 0]}}"))
+    assert site.map.free.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "words"),
+    [
+        ("site.json", '{"a": 1,}', "Remove the comma"),
+        ("site.json", '{"a": [1,\n  ]}', "Remove the comma"),
+        ("site.json", '{"a": 1, // one\n}', "no comments"),
+        ("site.json", "{\"a\": 1,\n'b': 2}", "needs double quotes"),
+        ("site.json", r'{"map": {"file": "maps\depot.yaml"}}', "write / for it"),
+        ("site.yaml", r'map: {file: "maps\depot.yaml"}', "write / for it"),
+        ("site.yaml", 'map: {file: "maps\\room.yaml"}\nrobots: {r: a}', "Write / for it"),
+        ("site.yaml", "map:\n  grid:\n    - ...\n    - #..\nrobots: {r: a}", "row 1 .* Quote each row"),
+    ],
+)
+def test_a_slip_of_syntax_is_named(write, file, content, words):
+    with pytest.raises(InputError, match=words):
+        Site.load(write(file, content))
+
+
+def test_a_site_may_name_its_schema(write):
+    document = {"$schema": "site.schema.json", "map": {"grid": ".."}, "robots": {"r": [0, 0]}}
+    jsonschema.validate(document, json.loads(site_schema.PATH.read_text()))
+    assert Site.load(write("site.json", document)).map.size == 2

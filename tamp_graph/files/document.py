@@ -44,14 +44,23 @@ def parse_document(text: str, path: Path) -> Any:
 
 def _syntax_error(text: str, path: Path, kind: str, problem: str, line: int, column: int) -> InputError:
     lines = ["", *text.split("\n"), ""]
-    written, before = lines[min(line, len(lines) - 1)], "".join(lines[:line]).rstrip()
+    written = lines[min(line, len(lines) - 1)]
+    before, after = "".join([*lines[:line], written[: column - 1]]).rstrip(), written[column - 1 :]
     remedy = "Check the brackets, quotes and indentation."
     if written.lstrip().startswith("```"):
         remedy = "Remove the Markdown fence."
     elif kind == "YAML" and written.lstrip(" ").startswith("\t"):
         remedy = "Indent with spaces, not tabs."
-    elif kind == "JSON" and (written.lstrip().startswith(("/", "#")) or before.endswith(",")):
-        remedy = "JSON allows no comments, and no comma before a closing bracket."
+    elif "escape" in problem and "\\" in written:
+        remedy = "In double quotes a backslash begins an escape. In a path, write / for it."
+    elif kind == "JSON" and after.startswith(("/", "#")):
+        remedy = "JSON allows no comments. Remove it."
+    elif kind == "JSON" and (
+        "trailing comma" in problem or (before[-1:], after[:1]) in ((",", "]"), (",", "}"))
+    ):
+        remedy = "JSON allows no comma before a closing bracket. Remove the comma."
+    elif kind == "JSON" and after.startswith("'"):
+        remedy = "JSON needs double quotes."
     where = f"{path}, line {line}, column {column}" if line else path
     return InputError(f"{where}: this is not valid {kind} ({problem}). {remedy}")
 

@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import os
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from tamp_graph import limits
-from tamp_graph.errors import InputError, LimitError
+from tamp_graph.errors import InputError, LimitError, show
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -34,6 +35,16 @@ def recording_sources() -> Iterator[list[Path]]:
 def note_source(path: Path) -> None:
     if (sources := _sources.get()) is not None:
         sources.append(path.absolute())
+
+
+def find_file(folder: Path, written: str) -> Path:
+    """A path that one file gives for another. It may have been written on Windows."""
+    if any(escape in written.strip() for escape in "\a\b\f\n\r\t\v\x1b"):
+        raise InputError(
+            f"{show(written)} holds an escape, as a backslash is in double quotes. Write / for it."
+        )
+    path = folder / written.strip()
+    return path if os.path.exists(path) else folder / written.strip().replace("\\", "/")
 
 
 def read_text(path: Path) -> str:

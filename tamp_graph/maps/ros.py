@@ -1,40 +1,54 @@
-"""From an occupancy map, its keepout mask and a site's settings to a grid."""
+"""From an occupancy map and a site's settings to a grid: the size of its cells, and how much it covers."""
 
 import logging
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError
+from tamp_graph.maps.keepout import kept_out
 from tamp_graph.maps.metric import MetricGrid
-from tamp_graph.maps.occupancy import FREE, OCCUPIED, Occupancy
+from tamp_graph.maps.occupancy import FREE, UNKNOWN, Occupancy
 from tamp_graph.maps.pixels import Pixels
 
 _USUAL_CELL = 0.1
 _USUAL_CELLS = 100_000
+_FINE_CELL = 0.2  # a default this fine stands, padding or not: stored graphs depend on it
+_MARGIN = 1.0  # metres left around the free space by cropping, so that pictures show the walls
+
+_Window = tuple[slice, slice]
 
 
 def ros_grid(
-    occupancy: Occupancy, keepout: Occupancy | None, cell_size: float | None, robot_radius: float, moves: int
+    occupancy: Occupancy,
+    keepout: Occupancy | None,
+    cell_size: float | None,
+    robot_radius: float,
+    moves: int,
+    crop: bool,
 ) -> MetricGrid:
-    resolution = occupancy.resolution
+    resolution, shape = occupancy.resolution, occupancy.values.shape
     if cell_size is None:
-        pixels = max(
-            1, round(_USUAL_CELL / resolution), math.ceil(math.sqrt(occupancy.values.size / _USUAL_CELLS))
+        cell_size, padded = _default_cell(occupancy)
+        crop |= padded
+        logging.getLogger("tamp_graph").info(
+            "%s: using cells of %g m. Set `cell_size` to choose.", occupancy.path, cell_size
         )
-        cell_size = round(resolution * min(pixels, *occupancy.values.shape), 9)
-        logging.getLogger("tamp_graph").info("Using cells of %g m. Set `cell_size` to choose.", cell_size)
+    across = cell_size / resolution
+    if across < 1 - 1e-6 or not _cells(shape, across):
+        largest = resolution * min(shape)
+        raise InputError(f"cell_size is {cell_size:g}. On this map, give {resolution:g} to {largest:g} m.")
+    if crop or _cells(shape, across) > limits.CELLS:
+        occupancy = occupancy.cropped(*_on_cell_edges(_free_window(occupancy), across))
+    limits.require_at_most(
+        _cells(occupancy.values.shape, across), limits.CELLS, "cells", "Raise `cell_size`."
+    )
     blocked = occupancy.values != FREE
     if keepout:
-        blocked |= _kept_out(keepout, occupancy)
-    pixels = Pixels(blocked, resolution, occupancy.origin)
-    rows, columns = pixels.shape_in_cells(cell_size)
-    if cell_size / resolution < 1 - 1e-6 or not rows or not columns:
-        largest = resolution * min(occupancy.values.shape)
-        raise InputError(f"cell_size is {cell_size:g}. On this map, give {resolution:g} to {largest:g} m.")
-    limits.require_at_most(rows * columns, limits.CELLS, "cells", "Raise `cell_size`.")
-    grid = pixels.grid(cell_size, robot_radius, moves)
+        blocked |= kept_out(keepout, occupancy)
+    grid = Pixels(blocked, resolution, occupancy.origin).grid(cell_size, robot_radius, moves)
     if not grid.free.any():
         raise InputError(
             "no cell is free. Check `negate` and the thresholds, or lower `cell_size` and `robot_radius`."
@@ -42,24 +56,41 @@ def ros_grid(
     return grid
 
 
-def _kept_out(mask: Occupancy, occupancy: Occupancy) -> np.ndarray:
-    """The mask's occupied pixels on the map's own pixels. It may have another resolution and origin."""
-    forbidden, shape = mask.values == OCCUPIED, occupancy.values.shape
-    if (forbidden.shape, mask.resolution, mask.origin) == (shape, occupancy.resolution, occupancy.origin):
-        return forbidden
-    from scipy.ndimage import affine_transform
-
-    to_mask = np.linalg.inv(_to_frame(mask)) @ _to_frame(occupancy)
-    kept_out = affine_transform(forbidden, to_mask, output_shape=shape, order=0, mode="grid-constant")
-    # Sampling the mask can step over a thin line, so its pixels are also dropped onto the map.
-    to_map = np.linalg.inv(to_mask)
-    landed = np.rint(np.argwhere(forbidden) @ to_map[:2, :2].T + to_map[:2, 2]).astype(int)
-    kept_out[tuple(landed[((landed >= 0) & (landed < shape)).all(axis=1)].T)] = True
-    return kept_out
+def _cells(shape: tuple[int, ...], across: float) -> int:
+    return math.prod(math.floor(side / across + 1e-6) for side in shape)
 
 
-def _to_frame(occupancy: Occupancy) -> np.ndarray:
-    """The affine map from a pixel's (row, column) to its centre's (x, y)."""
-    x, y, yaw = occupancy.origin
-    cos, sin = occupancy.resolution * math.cos(yaw), occupancy.resolution * math.sin(yaw)
-    return np.array([[-sin, cos, x + (cos - sin) / 2], [cos, sin, y + (cos + sin) / 2], [0, 0, 1]])
+def _default_cell(occupancy: Occupancy) -> tuple[float, bool]:
+    """The size, and whether padding had to be left out to get it. SLAM may save a room on a 200 m canvas."""
+    values, resolution = occupancy.values, occupancy.resolution
+
+    def pixels_across(area: int) -> int:
+        usual = max(1, round(_USUAL_CELL / resolution), math.ceil(math.sqrt(area / _USUAL_CELLS)))
+        return min(usual, *values.shape)
+
+    across = whole = pixels_across(values.size)
+    if round(resolution * whole, 9) > _FINE_CELL:
+        window = _free_window(occupancy)
+        across = pixels_across(int(np.count_nonzero(values[window] != UNKNOWN)))
+        while _cells(values[_on_cell_edges(window, across)].shape, across) > limits.CELLS:
+            across += 1
+    return round(resolution * across, 9), across != whole
+
+
+def _free_window(occupancy: Occupancy) -> _Window:
+    """The rows and columns that hold all free pixels, with a margin."""
+    free, margin = occupancy.values == FREE, math.ceil(_MARGIN / occupancy.resolution)
+    rows, columns = (
+        slice(max(0, int(used.argmax()) - margin), len(used) - int(used[::-1].argmax()) + margin)
+        for used in (free.any(axis=1), free.any(axis=0))
+    )
+    return rows, columns
+
+
+def _on_cell_edges(window: _Window, across: float) -> _Window:
+    """Widened to where the edges of cells and of pixels meet, so that cropping moves no cell."""
+    stride = Fraction(across).limit_denominator(100).numerator
+    rows, columns = (
+        slice(part.start // stride * stride, part.stop + 2 * math.ceil(across)) for part in window
+    )
+    return rows, columns

@@ -51,7 +51,7 @@ def require_block_scalar(site_text: str) -> None:
         below = filled_lines(bare["rows"])
         if len(below) + bool(bare["first"]) > 1 or (below and below[0].startswith("#")):
             raise InputError(
-                f"map.grid: without `|`, YAML joins the rows and drops those that begin with #. {_USE_A_BLOCK}"
+                f"map.grid: without `|`, YAML joins rows and drops those that begin with #. {_USE_A_BLOCK}"
             )
 
 

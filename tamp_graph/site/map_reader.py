@@ -1,11 +1,13 @@
 """From a site file's `map` to a Map. A file's format is recognised from its content."""
 
+import logging
+import os
 from pathlib import Path
 from typing import Any
 
 from tamp_graph.errors import InputError, located
 from tamp_graph.files.document import parse_document, read_document
-from tamp_graph.files.text import read_text
+from tamp_graph.files.text import find_file, read_text
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.movingai import is_movingai, read_movingai
@@ -18,7 +20,7 @@ _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")
 def read_map(spec: MapSpec, folder: Path) -> tuple[Map, dict[str, list[str]]]:
     """The map, and any regions that come with it, as names of nodes."""
     if spec.file is not None:
-        return _read_file(spec, folder / spec.file.strip(), folder)
+        return _read_file(spec, spec.file, folder)
     if spec.grid is not None:
         _allow(spec, "a grid", "grid", "moves")
         with located("map.grid"):
@@ -29,8 +31,9 @@ def read_map(spec: MapSpec, folder: Path) -> tuple[Map, dict[str, list[str]]]:
     return GraphMap.from_arcs(arcs, spec.nodes or {}), {}
 
 
-def _read_file(spec: MapSpec, path: Path, folder: Path) -> tuple[Map, dict[str, list[str]]]:
+def _read_file(spec: MapSpec, file: str, folder: Path) -> tuple[Map, dict[str, list[str]]]:
     with located("map.file"):
+        path = _find(folder, file)
         if path.suffix.lower() in _IMAGES:
             raise InputError(f"{path} is an image. Give the YAML file that describes it.")
         text = read_text(path)
@@ -45,15 +48,15 @@ def _read_file(spec: MapSpec, path: Path, folder: Path) -> tuple[Map, dict[str, 
 
         _allow(spec, "a route graph", "file")
         with located(path):
-            return read_route_graph(document), {}
+            return read_route_graph(document, path), {}
     if "levels" in keys:
         from tamp_graph.maps.rmf import read_nav_graph
 
-        _allow(spec, "a nav graph", "file", "lift_cost")
+        _allow(spec, "a nav graph", "file", "lift_cost", "floors")
         with located(path):
-            return read_nav_graph(document, spec.lift_cost)
+            return read_nav_graph(document, path, spec.lift_cost, spec.floors)
     if keys & {"image", "resolution"}:
-        _allow(spec, "a ROS map", "file", "moves", "cell_size", "robot_radius", "keepout")
+        _allow(spec, "a ROS map", "file", "moves", "cell_size", "robot_radius", "keepout", "crop")
         return _read_ros(spec, document, path, folder), {}
     raise InputError(
         f"map.file: {path} is not a map. Give a MovingAI map, a ROS map's YAML, a Nav2 route graph "
@@ -62,22 +65,34 @@ def _read_file(spec: MapSpec, path: Path, folder: Path) -> tuple[Map, dict[str, 
 
 
 def _read_ros(spec: MapSpec, document: Any, path: Path, folder: Path) -> Map:
-    from tamp_graph.maps.occupancy import read_occupancy, warn_of_free_unknown  # loads Pillow
+    from tamp_graph.maps.occupancy import read_occupancy, warn_of_doubtful_free_space  # loads Pillow
     from tamp_graph.maps.ros import ros_grid
 
     with located(path):
         occupancy = read_occupancy(document, path)
-    if occupancy.frees_unknown:
-        warn_of_free_unknown(path)
+    warn_of_doubtful_free_space(occupancy)
     mask = None
     if spec.keepout:
         with located("map.keepout"):
-            mask_path = folder / spec.keepout.strip()
+            mask_path = _find(folder, spec.keepout)
             mask_document = read_document(mask_path)
             with located(mask_path):
                 mask = read_occupancy(mask_document, mask_path)
     with located("map"):
-        return ros_grid(occupancy, mask, spec.cell_size, spec.robot_radius or 0, spec.moves or 4)
+        grid = ros_grid(occupancy, mask, spec.cell_size, spec.robot_radius or 0, spec.moves or 4, spec.crop)
+    if spec.robot_radius is None:
+        logging.getLogger("tamp_graph").info(
+            "%s: the site gives no `robot_radius`, so paths may graze walls. Give your robot's, or 0.",
+            path,
+        )
+    return grid
+
+
+def _find(folder: Path, written: str) -> Path:
+    path = find_file(folder, written)
+    if written.startswith(("~/", "~\\")) and not os.path.exists(path):
+        return find_file(Path(os.path.expanduser("~")), written[2:])
+    return path
 
 
 def _allow(spec: MapSpec, kind: str, *keys: str) -> None:

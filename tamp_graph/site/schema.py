@@ -1,5 +1,6 @@
 """The site file's shape, as pydantic models. What needs the map to be checked is in `reader`."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, WithJsonSchema, field_validator, model_validator
@@ -31,6 +32,10 @@ class MapSpec(Model):
         default=None, ge=0, description="ROS maps: metres kept clear of walls."
     )
     keepout: str | None = Field(default=None, description="ROS maps: a keepout mask's YAML.")
+    crop: bool = Field(default=False, description="ROS maps: leave out the padding around the free space.")
+    floors: list[Name] | None = Field(
+        default=None, min_length=1, description="Open-RMF: the levels, from bottom to top."
+    )
     lift_cost: Cost | None = Field(
         default=None, description="Open-RMF: the cost of a lift ride of one level."
     )
@@ -43,6 +48,10 @@ class MapSpec(Model):
     @field_validator("grid", mode="before", json_schema_input_type=str | list[str] | None)
     @classmethod
     def _join_rows(cls, grid: Any) -> Any:
+        if isinstance(grid, list) and None in grid:
+            raise ValueError(
+                f"row {grid.index(None)} is empty, or begins with # and is a comment. Quote each row"
+            )
         rows = isinstance(grid, list) and all(isinstance(row, str) for row in grid)
         return "\n".join(grid) if rows else grid
 
@@ -81,3 +90,11 @@ class SiteSpec(Model):
     map: MapSpec
     regions: dict[Name, RegionSpec] = Field({}, description="Regions by name. They may overlap.")
     robots: dict[Name, AnyPosition] = Field(description="Each robot's start, by name.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_schema_key(cls, data: Any) -> Any:
+        """Editors find a JSON file's schema by it."""
+        if not isinstance(data, Mapping):
+            return data
+        return {key: value for key, value in data.items() if str(key).strip().lower() != "$schema"}

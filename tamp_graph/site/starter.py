@@ -1,27 +1,31 @@
 """A first site file for a map: commented, and ready to plan on."""
 
 import json
+import logging
 import os
 from pathlib import Path
 
 import numpy as np
 
-from tamp_graph.errors import InputError
 from tamp_graph.files.text import clean_name
 from tamp_graph.maps.base import Map, Position
+from tamp_graph.maps.floors import heights
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.paths import mainland
+from tamp_graph.maps.pixels import Pixels
 from tamp_graph.maps.rmf import DEFAULT_LIFT_COST
 from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.schema import MapSpec
 
 MISSION = "visit(pickup) and visit(inspect) and end(dock)"
-_RADIUS = 0.2
+_RADIUS = 0.22  # Nav2's default
 
 
 def starter_site(map_file: Path, site_file: Path) -> str:
-    site_map, regions = read_map(MapSpec(file=str(map_file)), Path())
+    # The settings for a ROS map do not count as given, so other kinds of map do not refuse them.
+    spec = MapSpec.model_construct({"file"}, file=str(map_file), robot_radius=0, crop=True)
+    site_map, regions = read_map(spec, Path())
     shape, units, shapes = "cells", "[column, row], from the top left", "`cells` or `rect: [x0, y0, x1, y1]`"
     options = ["moves: 4  # or 8, for diagonals"]
     if isinstance(site_map, MetricGrid):
@@ -32,15 +36,19 @@ def starter_site(map_file: Path, site_file: Path) -> str:
             f"cell_size: {site_map.step}  # metres; smaller cells find narrower gaps, and plan more slowly",
             f"robot_radius: {radius}  # metres kept clear of walls; set it to your robot's",
             "moves: 8  # or 4, for no diagonals",
+            "crop: true  # leave out the padding around the free space",
             "# keepout: mask.yaml",
         ]
     elif isinstance(site_map, GraphMap):
         shape, units = "nodes", "names of nodes"
         shapes = "`nodes`" + (". Named waypoints are regions already" if regions else ", `rect` or `polygon`")
-        options = [f"lift_cost: {DEFAULT_LIFT_COST:g}  # metres that a ride of one level is worth"] * bool(
-            site_map.floors
-        )
+        options = _lift_options(site_map.floors) if site_map.floors else []
     pickup, inspect, dock, first, second = map(_written, _spread(site_map, 5))
+    examples = {
+        "pickup": f"{{{shape}: [{pickup}]}}",
+        "inspect": f"{{{shape}: [{inspect}]}}",
+        "dock": f"{{{shape}: [{dock}], use: [end]}}  # missions may only end here",
+    }
     relative = os.path.relpath(map_file.parent.resolve() / map_file.name, site_file.parent.resolve())
     lines = [
         f"# A tamp-graph site. Positions are {units}.",
@@ -52,9 +60,10 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         "",
         f"# Replace these examples. A region takes {shapes}.",
         "regions:",
-        f"  pickup: {{{shape}: [{pickup}]}}",
-        f"  inspect: {{{shape}: [{inspect}]}}",
-        f"  dock: {{{shape}: [{dock}], use: [end]}}  # missions may only end here",
+        *(
+            f"  # {name} is a waypoint of the map" if name in regions else f"  {name}: {example}"
+            for name, example in examples.items()
+        ),
         "",
         "# Where each robot starts.",
         "robots:",
@@ -65,14 +74,25 @@ def starter_site(map_file: Path, site_file: Path) -> str:
 
 
 def _with_radius(map_file: Path, plain: MetricGrid) -> tuple[MetricGrid, float]:
-    try:
-        narrowed, _ = read_map(
-            MapSpec(file=str(map_file), cell_size=plain.step, robot_radius=_RADIUS), Path()
-        )
-    except InputError:  # a map too small for a robot of that size
-        return plain, 0
-    assert isinstance(narrowed, MetricGrid)
-    return (narrowed, _RADIUS) if narrowed.free.sum() >= 20 else (plain, 0)
+    pixels = Pixels.of(plain)
+    assert pixels
+    narrowed = pixels.grid(plain.step, _RADIUS, plain.moves)
+    if narrowed.free.sum() >= 20:
+        return narrowed, _RADIUS
+    logging.getLogger("tamp_graph").warning(
+        "%s: it has too little room for a robot of radius %g m, so `robot_radius` is 0.", map_file, _RADIUS
+    )
+    return plain, 0
+
+
+def _lift_options(floors: list[str]) -> list[str]:
+    levels = list(dict.fromkeys(floors))
+    height = heights(levels)
+    order = _written(sorted(levels, key=lambda level: height.get(level, 0)))
+    return [
+        f"lift_cost: {DEFAULT_LIFT_COST:g}  # metres that a ride of one level is worth",
+        *([f"# floors: {order}  # from bottom to top"] if len(levels) > 2 else []),
+    ]
 
 
 def _spread(site_map: Map, count: int) -> list[Position]:
