@@ -37,7 +37,6 @@ def impatient(relay, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "at"),
     [
-        (["list"], "read/ping"),
         (["list"], "read/sites"),
         (["plan", "NAME", "end(b)"], "read/target"),
         (["build", "site.json"], "schema/await"),

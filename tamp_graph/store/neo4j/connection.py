@@ -112,9 +112,12 @@ class Connection:
         wait([detach(self.driver.close)], _CLOSING_SECONDS)
 
     def _ping(self, access: str) -> None:
-        """One attempt, on our database. In a cluster, `access` chooses the member."""
+        """An empty transaction on our database, tried once. In a cluster, `access` chooses the member.
+
+        It holds no Cypher, because a busy server that has just started is slow to compile its first query.
+        """
         with self.driver.session(database=self.database, default_access_mode=access) as session:
-            session.run(query("read/ping")).consume()
+            session.begin_transaction().rollback()
 
     def _watch(self, call: Callable[[], T], access: str) -> T:
         def ping() -> None:
