@@ -53,6 +53,10 @@ on_plan(convert)
 import hashlib
 on_plan(lambda _: (threading.Timer(0.2, press).start(), hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)))
 """,
+    "in watched work that does not stop": """
+from tamp_graph.background import run_watched
+on_plan(lambda _: run_watched(lambda: time.sleep(600), press, lambda: None))
+""",
     "beside a stuck thread": "on_plan(lambda _: (threading.Timer(600, print).start(), press()))",
 }
 

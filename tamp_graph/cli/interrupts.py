@@ -32,10 +32,12 @@ def run_as_process() -> None:
         run(None)
     except BaseException as ending:  # a library may have turned KeyboardInterrupt into anything
         interrupts.running = False
-        answered = isinstance(ending, SystemExit) and ending.code in (Exit.DONE, Exit.NO_PLAN)
-        if interrupts.pressed and not answered:
-            _end_process()
-        raise
+        if not interrupts.pressed:
+            raise
+        code = ending.code if isinstance(ending, SystemExit) else None
+        if code == Exit.DONE or code == Exit.NO_PLAN:  # the mission was answered all the same
+            os._exit(code)
+        _end_process()
 
 
 def _end_process() -> NoReturn:

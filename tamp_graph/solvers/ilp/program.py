@@ -68,8 +68,11 @@ class Program:
         highs.HandleUserInterrupt = True
         if improve:
             _follow(highs, improve)
+        returned: list[object] = []
         with budget.interruptible(), budget.stage("Solving the integer program") as tick:
-            run_watched(highs.run, tick, highs.cancelSolve)
+            run_watched(lambda: returned.append(highs.run()), tick, highs.cancelSolve)
+        if not returned:
+            return Outcome(None, 0.0, False)
         statuses, info = highspy.HighsModelStatus, highs.getInfo()
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         ended = statuses.kOptimal, statuses.kInfeasible, statuses.kUnboundedOrInfeasible
