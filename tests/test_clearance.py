@@ -45,7 +45,10 @@ def test_avoiding_and_blocking_equal_brute_force(solver):
     seen = Counter()
     for seed in range(60):
         rng = random.Random(seed)
-        spec, radius = roomy_spec(rng, 6, 4, 1 + seed % 2), rng.choice([0, 0.3, 0.5, 0.7, 1.2, 1.6])
+        spec, radius = (
+            roomy_spec(rng, *((3, 2, 2) if seed % 4 == 1 else (6, 4, 1))),
+            rng.choice([0, 0.3, 0.5, 0.7, 1.2, 1.6]),
+        )
         starts, blocked, closed = set(spec["robots"].values()), [], []
         if solver == "direct":
             blocked = rng.sample(sorted(moves_of(spec).keys() - starts), rng.randint(0, 2))
@@ -82,7 +85,7 @@ def test_baselines_and_schedules_keep_clear_too(solver, options):
     plans = 0
     for seed in range(12 if solver == "ilp" else 25):
         rng = random.Random(seed)
-        spec, radius = roomy_spec(rng, 4, 3, 2), rng.choice([0, 0.6, 0.8])
+        spec, radius = roomy_spec(rng, 4, 2, 2), rng.choice([0, 0.6, 0.8])
         oracle = (CollisionOracle if options else Oracle)(spec, named=bool(options), radius=radius)
         planner = Planner(with_radius(spec, radius))
         for _ in range(4):

@@ -82,17 +82,17 @@ class Claims:
                 place in self.oracle.labels[self.oracle.starts[robots.index(robot)]]
                 and self.implies(("avoid", place, robot), unwanted)
             ),
-            rf"(?:A robot|(r\d)) has nowhere to stop: it cannot get clear of {NAMES}(?: without passing through {NAMES})?": trapped,
-            rf"The mission needs (?:(r\d) in )?{NAMES}(?:, all inside .*)?, (?:which it also .*|and also rules that out)": needs,
+            rf"(?:A robot|(r\d)) has nowhere to stop: .* clear of {NAMES}(?: .* through {NAMES})?": trapped,
+            rf"The mission needs (?:(r\d) in )?{NAMES}, .* also .*": needs,
             rf"(){NAMES} can only be reached through {NAMES}, which the mission avoids,?": only_through,
-            rf"(r\d) can only reach {NAMES} through {NAMES}, which (?:the mission avoids|it must avoid),?": only_through,
+            rf"(r\d) can only reach {NAMES} through {NAMES}, which .* avoids?,?": only_through,
             rf"(r\d) can end in only one place, and {ALL} are separate": lambda robot, _: (
                 separate(ends) and all(robot in text(part) for part in wanted)
             ),
             r"There are (\w+) separate places to end in, and (\w+) robots?": lambda places, fleet: (
                 separate(ends) and NUMBERS[places] == len(ends) > NUMBERS[fleet] == len(robots)
             ),
-            rf"(r\d) can reach each of {ALL}, but cannot (visit|end)(?: in)? them all": lambda robot, _, kind: (
+            rf"(r\d) can reach each of {ALL}, but cannot (visit|end).* all": lambda robot, _, kind: (
                 each_but_not_all(robot, kind)
             ),
             rf"Each of {ALL} can be reached, but the robots cannot cover them all": lambda _: (

@@ -139,7 +139,7 @@ class Checker:
                 if zone.is_too_near(*cells):
                     closed = place if isinstance(place, str) else format_position(self._map.position(place))
                     raise InvalidPlanError(
-                        f"comes within its radius of {closed}, which is blocked, after {format_position(here)}."
+                        f"comes within its radius of {closed}, which is blocked, at {format_position(here)}."
                     )
         else:
             assert isinstance(self._map, GraphMap)

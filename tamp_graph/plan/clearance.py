@@ -1,4 +1,4 @@
-"""The checker's rules for keeping out of a place. Like the rest of it, they share no logic with the solvers."""
+"""The checker's rules for keeping out of a place. They share no logic with the solvers."""
 
 import math
 from itertools import product

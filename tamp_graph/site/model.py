@@ -76,7 +76,7 @@ class Site:
 
     @cached_property
     def touchable(self) -> frozenset[str]:
-        """The regions that a robot can touch without visiting: with its body, or between two diagonal cells."""
+        """The regions that a robot can touch without visiting: with its body, or on a diagonal."""
         diagonals = isinstance(self.map, GridMap) and self.map.moves == 8
         return frozenset(
             name

@@ -7,6 +7,7 @@ out first, with room to spare, so a plan on that graph is a plan on the new cell
 
 import math
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def _connected_parts(site: Site, situation: Situation, mission: Formula, fine: M
     ]
     keys = np.union1d(part.astype(np.int64) * kinds + kind[cell_of], np.arange(kinds))
     keys = np.union1d(keys, starts)
-    links = [(str(a), str(b), 1.0) for a, b in zip(keys, keys[1:]) if a // kinds == b // kinds > 0]
+    links = [(str(a), str(b), 1.0) for a, b in pairwise(keys) if a // kinds == b // kinds > 0]
     graph = GraphMap.from_arcs(
         [*links, *((b, a, 1.0) for a, b, _ in links)], {str(key): (0, 0) for key in keys}
     )

@@ -76,11 +76,13 @@ class _Reasons:
             inside = "" if place == _places(unwanted) else f", all inside {_places(unwanted)}"
             if robot:
                 return f"The mission needs {robot} in {place}{inside}, and also rules that out."
-            return f"The mission needs {place}{inside}, which it also {'avoids' if only_avoids else 'rules out'}."
+            rule = "avoids" if only_avoids else "rules out"
+            return f"The mission needs {place}{inside}, which it also {rule}."
         if not only_avoids:
             return None
         reached = f"{robot} can only reach {place}" if robot else f"{place} can only be reached"
-        return f"{reached} {self._through(unwanted)}, which {_avoids(unwanted)}{',' * bool(self.closed)}{self.closed}."
+        closed = f",{self.closed}" if self.closed else ""
+        return f"{reached} {self._through(unwanted)}, which {_avoids(unwanted)}{closed}."
 
     def _too_many(self, wanted: list[Choice]) -> str | None:
         robots, kinds = (
