@@ -18,10 +18,10 @@ def test_a_short_stage_is_silent(capsys):
 
 
 def test_a_long_build_says_what_it_is_doing(neo4j, name, cli, write, monkeypatch):
-    heard, levels, tell = threading.Event(), Rows.levels, terminal.tell
+    heard, levels, say = threading.Event(), Rows.levels, progress._say
 
-    def listen(line, *style):
-        tell(line, *style)
+    def listen(line):
+        say(line)
         if re.match(r"Streaming markings: 100%, \d+ s", line):
             heard.set()
 
@@ -31,7 +31,7 @@ def test_a_long_build_says_what_it_is_doing(neo4j, name, cli, write, monkeypatch
 
     monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0.01)
     monkeypatch.setattr(progress, "_LONGEST_GAP_SECONDS", 0.05)
-    monkeypatch.setattr(terminal, "tell", listen)
+    monkeypatch.setattr(progress, "_say", listen)
     monkeypatch.setattr(Rows, "levels", lingering)
     result = cli("build", write("site.json", grid_spec("1.a.b", name)), "--store", neo4j, "--json")
     assert result.json()["changed"]

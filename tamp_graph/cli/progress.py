@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 from rich.console import Console
@@ -16,14 +16,12 @@ _SEARCHES = ("Searching", "Solving")
 """How a solver's stages begin. The user has set their time limit, so a log need not hear of them."""
 
 
-def show_stage(
-    description: str, total: float | None, say: Callable[[str], None]
-) -> AbstractContextManager[Advance]:
+def show_stage(description: str, total: float | None) -> AbstractContextManager[Advance]:
     if sys.stderr.isatty():
         return _bar(description, total)
     if description.startswith(_SEARCHES):
         return nullcontext(lambda amount: None)
-    return _lines(description, total, say)
+    return _lines(description, total)
 
 
 @contextmanager
@@ -38,7 +36,7 @@ def _bar(description: str, total: float | None) -> Iterator[Advance]:
 
 
 @contextmanager
-def _lines(description: str, total: float | None, say: Callable[[str], None]) -> Iterator[Advance]:
+def _lines(description: str, total: float | None) -> Iterator[Advance]:
     """A thread keeps the time, so a stage that is stuck in one step is heard from too."""
     started, ended, done = time.monotonic(), threading.Event(), 0.0
 
@@ -48,14 +46,19 @@ def _lines(description: str, total: float | None, say: Callable[[str], None]) ->
 
     def report() -> None:
         gap = _FIRST_LINE_SECONDS
-        with suppress(OSError):  # a log that cannot be written is no reason to disturb the work
-            while not ended.wait(gap):
-                share = f"{min(done / total, 1):.0%}, " if total else ""
-                say(f"{description}: {share}{time.monotonic() - started:.0f} s so far")
-                gap = min(2 * gap, _LONGEST_GAP_SECONDS)
+        while not ended.wait(gap):
+            share = f"{min(done / total, 1):.0%}, " if total else ""
+            _say(f"{description}: {share}{time.monotonic() - started:.0f} s so far")
+            gap = min(2 * gap, _LONGEST_GAP_SECONDS)
 
     threading.Thread(target=report, daemon=True).start()
     try:
         yield advance
     finally:
         ended.set()
+
+
+def _say(line: str) -> None:
+    """Not through rich, which answers a closed pipe by discarding standard output."""
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)

@@ -3,8 +3,8 @@
 import json
 import logging
 import re
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Annotated, Any
 
@@ -87,5 +87,7 @@ class TerminalReporter(Reporter):
         first, self.interrupted = not self.interrupted, True
         return first
 
-    def stage(self, description: str, total: float | None = None) -> AbstractContextManager[Advance]:
-        return show_stage(description, total, tell)
+    @contextmanager
+    def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:
+        with show_stage(description, total) as advance:
+            yield advance
