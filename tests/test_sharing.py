@@ -58,7 +58,9 @@ def test_racing_builders_both_end_cleanly(store, name, write, request):
     files = [write(f"{length}.json", grid_spec(corridor(length), name)) for length in (2, 3, 4)]
     command = [sys.executable, "-m", "tamp_graph", "build", "--store", store]
     builders = [subprocess.Popen([*command, file], stderr=subprocess.PIPE) for file in files]
-    assert [(builder.communicate()[1], builder.returncode) for builder in builders] == [(b"", 0)] * 3
+    for builder in builders:
+        said = [line for line in builder.communicate()[1].splitlines() if not line.endswith(b"s so far")]
+        assert (said, builder.returncode) == ([], 0)
     assert cost(name, store) in (2, 3, 4)
     if "://" in store:
         with closing(open_store(store)) as opened:
@@ -227,6 +229,31 @@ def test_a_folder_that_cannot_be_written_still_plans(caplog, monkeypatch):
     monkeypatch.setattr(Path, "mkdir", refuse)
     assert Planner(grid(corridor(2)), "store").plan("end(a) and avoid(b)").cost == 2
     assert "not saved" in caplog.text
+
+
+def test_a_dump_loads_back_and_a_bad_one_changes_nothing(neo4j, server, name, write):
+    def refusal(*arguments):
+        with pytest.raises(RuntimeError) as refused:
+            server.script(*arguments)
+        assert "Traceback" not in str(refused.value)
+        return str(refused.value)
+
+    publish(corridor(2), name, neo4j)
+    assert "stop` first" in refusal("dump", "sites.dump")
+    server.stop()
+    server.script("dump", "sites.dump")
+    assert "exists" in refusal("dump", "sites.dump")
+    assert "already has a database" in refusal("load", "sites.dump")
+    assert "No such file" in refusal("load", "absent.dump", "--replace")
+    whole = Path("sites.dump").read_bytes()
+    assert "nothing was changed" in refusal("load", write("cut.dump", whole[: len(whole) // 2]), "--replace")
+    server.start()
+    assert cost(name, neo4j) == 2
+    publish(corridor(3), name, neo4j)
+    server.stop()
+    server.script("load", "sites.dump", "--replace")
+    server.start()
+    assert cost(name, neo4j) == 2
 
 
 def test_a_restart_with_tls_and_no_write_access(neo4j, server, name, cli, write):
