@@ -39,27 +39,29 @@ def fleets(path: Path, report: Report) -> None:
 
 def small_grids(report: Report) -> None:
     """Missions that have a plain plan, on walled grids of 7 to 16 cells with two or three robots."""
-    plans = []
+    plans, dearer = [], []
     for seed in range(1500):
         rng = random.Random(seed)
         spec = random_site(rng, apart=True)
         if "grid" in spec["map"] and len(spec["robots"]) > 1:
             planner = Planner(Site.from_dict(spec))
             missions = [text(random_mission(rng, spec)) for _ in range(10)]
-            routed = [mission for mission in missions if planner.plan(mission, solver="direct").robots]
-            plans += [planner.plan(mission, solver="direct", collision_free=True) for mission in routed]
+            for mission in missions:
+                if (plain := planner.plan(mission, solver="direct")).robots:
+                    plans.append(plan := planner.plan(mission, solver="direct", collision_free=True))
+                    dearer += [plan] if plan.robots and plan.cost > plain.cost else []
     counts = Counter(plan.status for plan in plans)
     schedules = counts["optimal"] + counts["feasible"]
     report.row(
         f"small grids: at the plain optimum, of {schedules:,} schedules",
-        100 * counts["optimal"] / schedules,
+        100 * (1 - len(dearer) / schedules),
         "%",
         (">=", 99),
     )
-    report.row("  dearer schedules", counts["feasible"])
+    report.row("  dearer schedules", len(dearer))
     report.row(
         "  of those, proved to be the cheapest there is",
-        sum("no schedule is cheaper" in (plan.reason or "") for plan in plans),
+        sum(plan.status == "optimal" for plan in dearer),
     )
     report.row("  missions proved to have no schedule", counts["infeasible"])
     report.row("  missions left unknown", counts["unknown"], "", ("=", 0))

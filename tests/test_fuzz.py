@@ -18,7 +18,7 @@ def spliced(draw, seeds):
     return data
 
 
-@pytest.mark.parametrize("name", ["mission", "movingai"])
+@pytest.mark.parametrize("name", TARGETS)
 def test_any_input_gives_a_result_or_one_of_our_errors(name):
     target, seeds = TARGETS[name]
 

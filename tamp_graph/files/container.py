@@ -20,7 +20,7 @@ import numpy as np
 FORMAT_VERSION = 1
 """Covers this layout, what the stores put in it, and the Neo4j schema."""
 
-_MAGIC = b"TAMPGRPH"
+MAGIC = b"TAMPGRPH"
 _PREFIX = struct.Struct("<8sIIQI")
 _ALIGNMENT = 64
 _NUMBERS = re.compile(r"[<|][biuf][1248]")
@@ -54,7 +54,7 @@ def encode(document: Any) -> Iterator[bytes | memoryview]:
     header = json.dumps(document, default=reference, separators=(",", ":")).encode()
     header += b" " * (-(_PREFIX.size + len(header)) % _ALIGNMENT)
     length = _PREFIX.size + len(header) + size + 4
-    prefix = _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), length, zlib.crc32(header))
+    prefix = _PREFIX.pack(MAGIC, FORMAT_VERSION, len(header), length, zlib.crc32(header))
     checksum = 0
     for piece in (prefix, header, *arrays):
         checksum = zlib.crc32(piece, checksum)
@@ -64,7 +64,7 @@ def encode(document: Any) -> Iterator[bytes | memoryview]:
 
 def decode(data: bytes | mmap.mmap, *, verify: bool = True) -> Any:
     """The document, whose arrays are views of `data`. Without `verify`, only the header is checksummed."""
-    if len(data) < _PREFIX.size or data[: len(_MAGIC)] != _MAGIC:
+    if len(data) < _PREFIX.size or data[: len(MAGIC)] != MAGIC:
         raise DamagedError("it is cut off, or is not a tamp-graph file")
     _, version, header_length, length, header_checksum = _PREFIX.unpack_from(data)
     if version > FORMAT_VERSION:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tamp_graph.errors import InputError
-from tamp_graph.files.container import _MAGIC
+from tamp_graph.files.container import MAGIC
 
 
 def require_suffix(path: Path, *suffixes: str) -> str:
@@ -70,7 +70,7 @@ def _is_stored_site(path: Path) -> bool:
         return True
     if os.path.isfile(path):
         with suppress(OSError), path.open("rb") as file:
-            return file.read(len(_MAGIC)) == _MAGIC
+            return file.read(len(MAGIC)) == MAGIC
     return False
 
 

@@ -49,7 +49,7 @@ def _target(plan: Plan) -> Target:
     if plan._target is None:
         raise MissionError(
             "this plan is not a path in a stored graph, so Neo4j cannot show it. Use the `graph` solver, "
-            "with no schedule, `park`, named robot or undeclared region."
+            "with no schedule, `park`, named robot, undeclared region or `avoid` that needs a wider berth."
         )
     return plan._target
 

@@ -26,6 +26,7 @@ from tamp_graph.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.memory import MemoryGraph, index_columns
 from tamp_graph.store.protocol import Entry, Replaced, Store, StoredSite
+from tamp_graph.store.soundness import check_file
 
 _SUFFIX = ".tamp"
 _PARTIAL = ".tamp-graph.partial"
@@ -138,6 +139,7 @@ class EmbeddedStore(Store):
                 status = os.fstat(file.fileno())
                 data = _contents(file) if status.st_size else b""
             document = decode(data, verify=verify)
+            check_file(document, whole=verify)
             entry = with_fields(Entry.from_dict(document["entry"]), bytes=status.st_size)
             if (expected := self.path_of(entry.name)) != path:
                 raise StoreError(f"{path} holds the site {entry.name!r}. Rename it to {expected.name}.")

@@ -13,6 +13,7 @@ from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Vanished
 from tamp_graph.store.neo4j.summary import Candidates, Group, Summary
 from tamp_graph.store.protocol import Entry, Replaced, StoredGraph, StoredSite
+from tamp_graph.store.soundness import check_site
 
 _FIRST_SEEKS = 8
 
@@ -22,9 +23,9 @@ class Version(StoredSite):
         self.entry = entry
         try:
             document = decode(zlib.decompress(data or b""))
+            self.site = check_site(document)
         except (zlib.error, DamagedError) as error:
             raise _damaged(connection, entry, "its description cannot be read") from error
-        self.site = Site.unpack(document["site"])
         self._connection = connection
         self.graph = _Graph(connection, entry, self.site, document) if entry.construction else None
 
