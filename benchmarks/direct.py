@@ -11,7 +11,7 @@ from benchmarks.instances import Mission, random_missions
 from benchmarks.movingai import on_map
 from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
-from tamp_graph.maps.paths import mainland
+from tamp_graph.paths.shortest import mainland
 
 CASES = (("warehouse-10-20-10-2-1", 3), ("room-64-64-8", 5), ("random-32-32-10", 7), ("room-32-32-4", 10))
 CAP_SECONDS = 30

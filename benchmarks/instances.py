@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from tamp_graph import Site
 from tamp_graph.maps.base import Map
-from tamp_graph.maps.paths import mainland
+from tamp_graph.paths.shortest import mainland
 
 Spec = dict[str, Any]
 

@@ -12,14 +12,14 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.instances import Mission
 from tamp_graph import Site
-from tamp_graph.maps.paths import adjacency
+from tamp_graph.paths.shortest import adjacency
 
 
 class Answer(NamedTuple):
     status: str
     cost: float | None
     seconds: float
-    """Building the model and solving it. Distances, parsing and cell paths are not counted."""
+    """Building the model and solving it. Roadmap, parsing and cell paths are not counted."""
     distance_seconds: float
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
-from tamp_graph.maps.paths import mainland
-from tamp_graph.site.starter import MISSION, starter_site
+from tamp_graph.export.starter_site import MISSION, starter_site
+from tamp_graph.paths.shortest import mainland
 
 
 def warehouse(data: Path, folder: Path, report: Report) -> None:

@@ -10,9 +10,10 @@ from benchmarks.direct import visit_all
 from benchmarks.movingai import on_map
 from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
-from tamp_graph.binding import View
 from tamp_graph.plan.certify import certify
-from tamp_graph.solvers.budget import Budget
+from tamp_graph.planner.searching import schedule
+from tamp_graph.planner.site_version import SiteVersion
+from tamp_graph.runtime.budget import Budget
 from tamp_graph.solvers.direct.solver import solve_directly
 from tests.generate import random_mission, random_site
 from tests.oracle import text
@@ -22,12 +23,12 @@ def fleets(path: Path, report: Report) -> None:
     """The planner's two stages are called apart, to time the second. Odd seeds end ten robots on targets."""
     times, lengths, optimal = [], [], 0
     for seed in range(20):
-        view = View(on_map(path, 20, 30, seed))
-        ends = [[region] for region in view.site.regions][: 10 * (seed % 2)]
-        mission = view.parser.parse(visit_all(view.site)._replace(ends=ends).text)
-        plain = solve_directly(view.searcher.scene(view.situation), mission, Budget())
-        seconds, solution = timed(view.searcher.schedule, mission, view.situation, plain, Budget())
-        plan = certify(view.checker, mission, solution, "direct")  # raises unless the schedule is valid
+        version = SiteVersion(on_map(path, 20, 30, seed))
+        ends = [[region] for region in version.site.regions][: 10 * (seed % 2)]
+        mission = version.parser.parse(visit_all(version.site)._replace(ends=ends).text)
+        plain = solve_directly(version.roadmap(Budget()), version.situation, mission, Budget())
+        seconds, solution = timed(schedule, version, version.situation, mission, plain, Budget())
+        plan = certify(version.checker, mission, solution, "direct")  # raises unless the schedule is valid
         times.append(seconds)
         optimal += plan.status == "optimal"
         lengths.append((len(plan.robots["r1"].schedule) - 1) / (max(map(len, plain.paths.values())) - 1))

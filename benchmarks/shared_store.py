@@ -24,6 +24,7 @@ from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
 from tamp_graph.basis.build import build_graph
 from tamp_graph.basis.graph import BasisGraph
+from tamp_graph.net.petri import PetriNet
 from tamp_graph.store import open_store
 from tests.server import Server
 
@@ -74,7 +75,7 @@ def mission_times(server: Server, site: Site) -> dict[str, float]:
 
 def speed(server: Server, report: Report) -> None:
     site = Site.from_dict(open_grid(3, 12))
-    graph = build_graph(site)
+    graph = build_graph(PetriNet.of(site))
     report.row(
         f"streaming {len(graph):,} markings to a cold server",
         stream(server, site, graph),

@@ -74,13 +74,21 @@ def write():
 def engine(request, monkeypatch):
     """Forces one engine of the direct solver. Alone, CP-SAT gets no first plan from annealing."""
     if request.param == "search with a core":
-        monkeypatch.setattr("tamp_graph.solvers.direct.search._QUICK_STEPS", -1)
-        monkeypatch.setattr("tamp_graph.solvers.direct.search._longer_search", lambda points: 10**9)
+        monkeypatch.setattr("tamp_graph.solvers.direct.astar._QUICK_STEPS", -1)
+        monkeypatch.setattr("tamp_graph.solvers.direct.astar._longer_search", lambda points: 10**9)
         monkeypatch.setattr("tamp_graph.solvers.direct.bounds._CORE_GOALS", 3)
     if request.param.startswith("search"):
         monkeypatch.delattr("tamp_graph.solvers.direct.solver._solve_large")
     else:
-        monkeypatch.setattr("tamp_graph.solvers.direct.search._GOALS", -1)
+        monkeypatch.setattr("tamp_graph.solvers.direct.astar._GOALS", -1)
     if request.param == "circuits alone":
         monkeypatch.setattr("tamp_graph.solvers.direct.solver.anneal", lambda *_: None)
     return request.param
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if "server" in item.fixturenames or parameters.get("store") == "neo4j":
+            item.add_marker("neo4j")

@@ -17,7 +17,7 @@ from tamp_graph.files.text import read_text
 from tamp_graph.maps.movingai import is_movingai, read_movingai
 from tamp_graph.maps.pixels import Pixels
 from tamp_graph.mission.parser import MissionParser
-from tamp_graph.site.model import Region
+from tamp_graph.site.region import Region
 from tamp_graph.store import open_store
 from tests.sites import grid_spec
 

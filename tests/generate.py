@@ -67,3 +67,11 @@ def random_mission(rng, site, *, named=False, park=False):
 
     depth = rng.choice([0, 0, 1, 2])
     return ("and", [formula(depth) for _ in range(rng.randint(1, 4))])
+
+
+def small_site(rng, **options):
+    """Brute force that tracks each robot's own visits can take three robots only on few positions."""
+    spec = random_site(rng, regions=3, **options)
+    if len(moves_of(spec)) > 7:
+        spec["robots"] = dict(list(spec["robots"].items())[:2])
+    return spec

@@ -1,3 +1,4 @@
+import hashlib
 import json
 import os
 import subprocess
@@ -55,3 +56,9 @@ def test_compose_keeps_a_password_that_the_image_would_misread_out_of_its_log(pa
     result = subprocess.run([*guard, *service["command"]], env=environment, capture_output=True, text=True)
     assert (result.returncode, result.stdout) == ((0, "started neo4j\n") if passed_on else (1, ""))
     assert password not in result.stderr
+
+
+def test_the_programs_of_past_releases_are_unedited():
+    programs = {path.name: path.read_text("utf-8") for path in (ROOT / "tests/releases").glob("test_*.py")}
+    hashes = {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in programs.items()}
+    assert hashes == {"test_152feb5.py": "10c10054d91806a7"}

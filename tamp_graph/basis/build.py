@@ -1,4 +1,4 @@
-"""The offline stage, from a site to its graph."""
+"""The offline stage, from a Petri net to its graph."""
 
 from tamp_graph.basis.compact import build_compact
 from tamp_graph.basis.graph import BasisGraph
@@ -7,12 +7,10 @@ from tamp_graph.basis.tree import rank
 from tamp_graph.net.monitored import monitor
 from tamp_graph.net.petri import PetriNet
 from tamp_graph.net.simplified import simplify
-from tamp_graph.reporting import QUIET, Reporter
-from tamp_graph.site.model import Site
+from tamp_graph.runtime.reporting import QUIET, Reporter
 
 
-def build_graph(site: Site, construction: str = "compact", reporter: Reporter = QUIET) -> BasisGraph:
-    net = PetriNet.of(site)
+def build_graph(net: PetriNet, construction: str = "compact", reporter: Reporter = QUIET) -> BasisGraph:
     simplified = simplify(net, reporter)
     monitored = monitor(net, simplified)
     tree = (build_paper if construction == "paper" else build_compact)(monitored, reporter)

@@ -18,7 +18,7 @@ from tamp_graph.basis import compact_kernels as kernels
 from tamp_graph.basis.estimate import occupied_sets
 from tamp_graph.basis.tree import Tree
 from tamp_graph.net.monitored import MonitoredNet
-from tamp_graph.reporting import Advance, Reporter
+from tamp_graph.runtime.reporting import Advance, Reporter
 
 _THREADS_FROM = 20_000  # states in a lane; below this, handing work over costs more than it saves
 

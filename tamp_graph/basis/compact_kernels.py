@@ -7,7 +7,7 @@ is (visited set v, key place p), numbered `v * key_places + p`.
 
 import numpy as np
 
-from tamp_graph.compiled import kernel
+from tamp_graph.runtime.compiled import inner_kernel, kernel
 
 
 @kernel
@@ -53,25 +53,34 @@ def sweep(
             reach[p], via[p] = best[v, p], -1
             waiting[count] = p
             count += labels[p] & ~v == 0
-        while count:
-            nearest, cost = 0, np.inf
-            for i in range(count):
-                if reach[waiting[i]] < cost:
-                    nearest, cost = i, reach[waiting[i]]
-            if cost == np.inf:
-                break
-            p = waiting[nearest]
-            count -= 1
-            waiting[nearest] = waiting[count]
-            for q in range(places):  # free of branches, so that it vectorises
-                through = cost + costs[p, q]
-                via[q] = p if through < reach[q] else via[q]
-                reach[q] = through if through < reach[q] else reach[q]
+        _settle(costs, waiting, count, reach, via)
         for q in range(places):
             grown = v | labels[q]
             if via[q] >= 0 and reach[q] < best[grown, q]:
                 best[grown, q], before[grown, q] = reach[q], v * places + via[q]
     return best, before
+
+
+@inner_kernel
+def _settle(costs: np.ndarray, waiting: np.ndarray, count: int, reach: np.ndarray, via: np.ndarray) -> None:
+    """Dijkstra's algorithm through the first `count` places of `waiting`.
+
+    It lowers `reach[q]`, the cost of arriving at place q, and sets `via[q]` to the place before.
+    """
+    while count:
+        nearest, cost = 0, np.inf
+        for i in range(count):
+            if reach[waiting[i]] < cost:
+                nearest, cost = i, reach[waiting[i]]
+        if cost == np.inf:
+            break
+        p = waiting[nearest]
+        count -= 1
+        waiting[nearest] = waiting[count]
+        for q in range(len(reach)):  # free of branches, so that it vectorises
+            through = cost + costs[p, q]
+            via[q] = p if through < reach[q] else via[q]
+            reach[q] = through if through < reach[q] else reach[q]
 
 
 @kernel
@@ -125,30 +134,37 @@ def merge(
 def trace(
     before: np.ndarray, sets: np.ndarray, last: np.ndarray, finals: np.ndarray, costs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Walk back from each stop: the set at which the robot set out, how many transitions, and which."""
+    """Walk back from each stop: the set at which the robot set out, how many transitions, and which.
+
+    Stop i goes from the state (`sets[i]`, `last[i]`) to the final place `finals[i]`. `before` is `sweep`'s.
+    """
     places, width = costs.shape
-    origins, lengths = np.empty(len(sets), np.int32), np.zeros(len(sets), np.int32)
-    moves = np.empty(4 * len(sets) + 64, np.int32)
-    flat, end = before.ravel(), 0
+    previous = before.ravel()
+    origins, lengths = np.empty(len(sets), np.int32), np.empty(len(sets), np.int32)
     for i in range(len(sets)):
-        begin, place = end, np.int64(last[i])
-        state = sets[i] * places + place
-        if end == len(moves):
-            moves = np.concatenate((moves, moves))
-        if costs[place, places + finals[i]] > 0:  # stopping on the spot is no move
-            moves[end] = place * width + places + finals[i]
-            end += 1
-        while flat[state] >= 0:
-            state = np.int64(flat[state])
-            if end == len(moves):
-                moves = np.concatenate((moves, moves))
-            moves[end] = state % places * width + place
-            place = state % places
-            end += 1
-        for j in range((end - begin) // 2):
-            moves[begin + j], moves[end - 1 - j] = moves[end - 1 - j], moves[begin + j]
-        origins[i], lengths[i] = state // places, end - begin
-    return origins, lengths, moves[:end].copy()
+        first, steps = _first_state(previous, sets[i] * places + last[i])
+        origins[i] = first // places
+        lengths[i] = steps + (costs[last[i], places + finals[i]] > 0)  # stopping on the spot is no move
+    moves, end = np.empty(lengths.sum(), np.int32), 0
+    for i in range(len(sets)):
+        state, end = sets[i] * places + last[i], end + lengths[i]
+        target, at = np.int64(places + finals[i]), end
+        if costs[last[i], target] == 0:
+            state, target = np.int64(previous[state]), np.int64(last[i])
+        while state >= 0:
+            at -= 1
+            moves[at] = state % places * width + target
+            state, target = np.int64(previous[state]), state % places
+    return origins, lengths, moves
+
+
+@inner_kernel
+def _first_state(previous: np.ndarray, state: int) -> tuple[int, int]:
+    """The state from which the robot set out to reach this one, and how many transitions that took."""
+    steps = 0
+    while previous[state] >= 0:
+        state, steps = int(previous[state]), steps + 1
+    return state, steps
 
 
 @kernel

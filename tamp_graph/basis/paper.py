@@ -3,18 +3,19 @@
 import heapq
 import math
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from tamp_graph import limits
-from tamp_graph.background import run_watched
 from tamp_graph.basis.estimate import require_memory
 from tamp_graph.basis.partition import Firings, basis_partition, list_firings
 from tamp_graph.basis.tree import Tree, gather_runs
-from tamp_graph.compiled import kernel
 from tamp_graph.errors import LimitError
 from tamp_graph.net.monitored import MonitoredNet
-from tamp_graph.reporting import Reporter
+from tamp_graph.runtime.background import run_watched
+from tamp_graph.runtime.compiled import inner_kernel, kernel
+from tamp_graph.runtime.reporting import Reporter
 
 _BYTES_PER_MARKING = 200
 _REMEDY = "Use the `compact` construction, or fewer robots and regions."
@@ -83,7 +84,87 @@ def _most_markings(net: MonitoredNet, firings: Firings) -> int:
     return sum(math.comb(robots, moved) * ways[moved] for moved in range(robots + 1))
 
 
+class _Markings(NamedTuple):
+    """[marking], in the order found: its contents, and the cheapest edge into it that is known."""
+
+    key: np.ndarray
+    tokens: np.ndarray
+    """[marking, robot]: its place."""
+    visited: np.ndarray
+    cost: np.ndarray
+    parent: np.ndarray
+    """As a rank, which is a marking's position in the order of expansion."""
+    robot: np.ndarray
+    firing: np.ndarray
+
+
 @kernel
+def _expand(
+    starts: np.ndarray,
+    indicators: int,
+    end_labels: np.ndarray,
+    firings: Firings,
+    capacity: int,
+    control: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """Dijkstra's algorithm over basis markings. Returns `Tree` columns, with each edge's firing."""
+    places, found, bits = len(end_labels), _room_for(capacity, len(starts)), int(np.log2(capacity)) + 2
+    table = np.full(1 << bits, -1, np.int32)  # of markings by key: open addressing, at most half full
+    order, occupied = np.empty(capacity, np.int32), np.zeros(capacity, np.int64)  # by rank
+    tokens, scratch, held = starts.copy(), starts.copy(), np.zeros(places, np.bool_)
+
+    found.key[0], found.tokens[0] = _key(starts, indicators, places, scratch), starts
+    found.visited[0], found.cost[0] = indicators, 0
+    table[_slot(table, bits, found.key, found.key[0])] = 0
+    queue, count, rank = [(0.0, np.int32(0))], 1, 0
+    while queue and not control[1]:
+        reached, marking = heapq.heappop(queue)
+        if reached > found.cost[marking]:
+            continue
+        tokens[:] = found.tokens[marking]
+        order[rank], occupied[rank] = marking, _hold(tokens, end_labels, held, True)
+        for mover in range(len(tokens)):
+            source = tokens[mover]
+            for firing in range(firings.first[source], firings.first[source + 1]):
+                if not _is_minimal(firings.moves, firings.offsets[firing], firings.offsets[firing + 1], held):
+                    continue
+                tokens[mover] = firings.target[firing]
+                visited, cost = (
+                    found.visited[marking] | firings.indicators[firing],
+                    reached + firings.cost[firing],
+                )
+                key = _key(tokens, visited, places, scratch)
+                slot = _slot(table, bits, found.key, key)
+                if table[slot] < 0:
+                    table[slot], found.key[count], found.visited[count] = count, key, visited
+                    found.cost[count], count = np.inf, count + 1
+                child = table[slot]
+                if cost < found.cost[child]:
+                    found.cost[child], found.tokens[child] = cost, tokens
+                    found.parent[child], found.robot[child], found.firing[child] = rank, mover, firing
+                    heapq.heappush(queue, (cost, child))
+            tokens[mover] = source
+        _hold(tokens, end_labels, held, False)
+        control[0] = rank = rank + 1
+    order = order[:rank]
+    edges = found.parent[order], found.robot[order], found.firing[order]
+    return (found.cost[order], found.visited[order], occupied[:rank], *edges)
+
+
+@kernel
+def _room_for(capacity: int, robots: int) -> _Markings:
+    return _Markings(
+        np.empty(capacity, np.int64),
+        np.empty((capacity, robots), np.int16),
+        np.empty(capacity, np.int64),
+        np.empty(capacity),
+        np.zeros(capacity, np.int32),
+        np.zeros(capacity, np.int16),
+        np.zeros(capacity, np.int32),
+    )
+
+
+@inner_kernel
 def _key(tokens: np.ndarray, indicators: int, places: int, scratch: np.ndarray) -> int:
     """Tokens are interchangeable, so a marking's key lists their places in order."""
     for i in range(len(tokens)):
@@ -98,74 +179,29 @@ def _key(tokens: np.ndarray, indicators: int, places: int, scratch: np.ndarray) 
     return key
 
 
-@kernel
-def _expand(
-    starts: np.ndarray,
-    indicators: int,
-    end_labels: np.ndarray,
-    firings: Firings,
-    capacity: int,
-    control: np.ndarray,
-) -> tuple[np.ndarray, ...]:
-    """Dijkstra's algorithm over basis markings. Returns `Tree` columns, with each edge's firing."""
-    places, robots = len(end_labels), len(starts)
-    bits = int(np.log2(capacity)) + 2
-    table = np.full(1 << bits, -1, np.int32)  # open addressing, at most half full
-    keys, cost, visited = np.empty(capacity, np.int64), np.empty(capacity), np.empty(capacity, np.int64)
-    tokens_of = np.empty((capacity, robots), np.int16)
-    parent, firing = np.zeros(capacity, np.int32), np.zeros(capacity, np.int32)
-    robot, order = np.zeros(capacity, np.int16), np.empty(capacity, np.int32)
-    occupied, held = np.zeros(capacity, np.int64), np.zeros(places, np.bool_)
-    tokens, scratch = starts.copy(), starts.copy()
+@inner_kernel
+def _slot(table: np.ndarray, bits: int, keys: np.ndarray, key: int) -> int:
+    """Where the table holds the marking with this key, or else has room for it."""
+    slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
+    while table[slot] >= 0 and keys[table[slot]] != key:
+        slot = (slot + 1) & (len(table) - 1)
+    return int(slot)
 
-    def slot_of(key: int) -> int:
-        slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
-        while table[slot] >= 0 and keys[table[slot]] != key:
-            slot = (slot + 1) & (len(table) - 1)
-        return int(slot)
 
-    keys[0], cost[0], visited[0], tokens_of[0] = (
-        _key(tokens, indicators, places, scratch),
-        0,
-        indicators,
-        starts,
-    )
-    table[slot_of(keys[0])] = 0
-    queue = [(0.0, table[slot_of(keys[0])])]
-    found, expanded = 1, 0
-    while queue and not control[1]:
-        reached, marking = heapq.heappop(queue)
-        if reached > cost[marking]:
-            continue
-        order[expanded] = marking
-        tokens[:] = tokens_of[marking]
-        for place in tokens:
-            held[place] = True
-            occupied[expanded] |= end_labels[place]
-        for mover in range(robots):
-            source = tokens[mover]
-            for f in range(firings.first[source], firings.first[source + 1]):
-                minimal = True
-                for i in range(firings.offsets[f], firings.offsets[f + 1] - 1):
-                    minimal &= not held[firings.moves[i] % places]
-                if not minimal:
-                    continue
-                tokens[mover] = firings.target[f]
-                marked = visited[marking] | firings.indicators[f]
-                key = _key(tokens, marked, places, scratch)
-                slot = slot_of(key)
-                if table[slot] < 0:
-                    table[slot], keys[found], cost[found], visited[found] = found, key, np.inf, marked
-                    found += 1
-                child = table[slot]
-                if reached + firings.cost[f] < cost[child]:
-                    cost[child], tokens_of[child] = reached + firings.cost[f], tokens
-                    parent[child], robot[child], firing[child] = expanded, mover, f
-                    heapq.heappush(queue, (cost[child], child))
-            tokens[mover] = source
-        for place in tokens:
-            held[place] = False
-        expanded += 1
-        control[0] = expanded
-    order = order[:expanded]
-    return cost[order], visited[order], occupied[:expanded], parent[order], robot[order], firing[order]
+@inner_kernel
+def _hold(tokens: np.ndarray, end_labels: np.ndarray, held: np.ndarray, holding: bool) -> int:
+    """Mark or unmark the tokens' places in `held`. Returns the regions that they occupy."""
+    occupied = 0
+    for place in tokens:
+        held[place] = holding
+        occupied |= end_labels[place]
+    return occupied
+
+
+@inner_kernel
+def _is_minimal(moves: np.ndarray, first: int, end: int, held: np.ndarray) -> bool:
+    """Whether the implicit transitions among `moves[first:end]` enter no place that holds a token."""
+    minimal = True
+    for i in range(first, end - 1):
+        minimal &= not held[moves[i] % len(held)]
+    return minimal

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.basis.graph import BasisGraph, Markings, Net
-from tamp_graph.compiled import kernel
 from tamp_graph.net.monitored import MonitoredNet
 from tamp_graph.net.simplified import SimplifiedNet
+from tamp_graph.runtime.compiled import kernel
 
 
 class Tree(NamedTuple):

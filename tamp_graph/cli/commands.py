@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from tamp_graph.cli import planning, sites
+from tamp_graph.cli.option_groups import GroupedCommand, flattened
 from tamp_graph.cli.streams import OutputLost, guarded_streams
 from tamp_graph.cli.terminal import Exit, TerminalLog, complain
 from tamp_graph.errors import InputError, InvalidPlanError, StoreError
@@ -17,13 +18,13 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command()(sites.init)
-app.command()(planning.plan)
+app.command(cls=GroupedCommand)(flattened(planning.plan))
 app.command()(sites.build)
 app.command("list")(sites.list_sites)
 app.command()(sites.show)
 app.command()(sites.drop)
 app.command()(sites.clean)
-app.command()(planning.check)
+app.command(cls=GroupedCommand)(flattened(planning.check))
 
 
 def _print_version(wanted: bool) -> None:

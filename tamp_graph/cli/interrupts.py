@@ -15,7 +15,7 @@ from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
 
-from tamp_graph.background import interrupt_heeded
+from tamp_graph.runtime.background import interrupt_heeded
 
 _INTERRUPTED = 130
 _GRACE_SECONDS = 1.5

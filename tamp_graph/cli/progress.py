@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 
 from rich.console import Console
 
-from tamp_graph.reporting import Advance
+from tamp_graph.runtime.reporting import Advance
 
 _FIRST_LINE_SECONDS = 5.0
 _LONGEST_GAP_SECONDS = 30.0

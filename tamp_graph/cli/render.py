@@ -1,9 +1,11 @@
 """Plans and sites, written for people."""
 
+from typing import Any
+
 from tamp_graph.cli.terminal import emit, emit_table
+from tamp_graph.export.itinerary import Stop, stops
 from tamp_graph.maps.base import Position, format_position
 from tamp_graph.plan.result import Plan
-from tamp_graph.plan.stops import Stop, stops
 from tamp_graph.site.model import Site
 from tamp_graph.store.protocol import Entry
 
@@ -42,7 +44,11 @@ def print_plan(site: Site, plan: Plan, heading: str | None = None) -> None:
         emit()
 
 
-def print_site(site: Site, entry: Entry | None, state: str) -> None:
+def print_site(site: Site, description: dict[str, Any]) -> None:
+    entry = Entry.from_dict(description) if description["built"] else None
+    state = (
+        describe_graph(entry) if entry else "; ".join(filter(None, ["not built", description.get("note")]))
+    )
     rows = [["site", site.name], ["map", site.map.describe()], ["graph", state]]
     if entry:
         rows += [

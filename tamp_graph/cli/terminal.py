@@ -6,28 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Any
 
-import typer
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
 from tamp_graph.cli.progress import show_stage
-from tamp_graph.reporting import Advance, Reporter
-
-SiteArgument = Annotated[
-    str, typer.Argument(metavar="SITE", help="A site file, or the name of a site in the store.")
-]
-StoreOption = Annotated[
-    str | None,
-    typer.Option(
-        "--store",
-        metavar="STORE",
-        help="A folder or a Neo4j address. Default: $TAMP_GRAPH_STORE, or your data folder.",
-    ),
-]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+from tamp_graph.runtime.reporting import Advance, Reporter
 
 
 class Exit(IntEnum):

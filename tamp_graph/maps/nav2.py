@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, located, show
-from tamp_graph.files.models import ForeignModel, Number, validate
+from tamp_graph.files.validation import ForeignModel, Number, validate
 from tamp_graph.maps.graph import GraphMap, length
 
 _log = logging.getLogger("tamp_graph")

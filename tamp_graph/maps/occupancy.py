@@ -14,8 +14,8 @@ from pydantic import BeforeValidator, Field
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, LimitError, located, show
-from tamp_graph.files.models import ForeignModel, Number, Word, validate
 from tamp_graph.files.text import find_file, note_source, read_text
+from tamp_graph.files.validation import ForeignModel, Number, Word, validate
 from tamp_graph.maps.base import format_position
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1

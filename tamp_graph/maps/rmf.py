@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from tamp_graph.errors import InputError, show, suggest
-from tamp_graph.files.models import ForeignModel, Name, Number, validate
+from tamp_graph.files.validation import ForeignModel, Name, Number, validate
 from tamp_graph.maps.floors import heights
 from tamp_graph.maps.graph import GraphMap, length
 

@@ -36,10 +36,6 @@ class MissionParser:
         self.bare = {name: use for name, use in uses.items() if re.fullmatch(BARE_NAME, name)}
 
     def parse(self, text: str) -> Formula:
-        return self.read(text)[0]
-
-    def read(self, text: str) -> tuple[Formula, bool]:
-        """The mission, and whether its outcome alone decides it: it names no robot and has no `park`."""
         if not isinstance(text, str):
             raise MissionError(f"a mission is text, such as 'visit(dock)', not {show(text)}.")
         if len(text) > limits.MISSION_LENGTH:
@@ -51,13 +47,13 @@ class MissionParser:
         formula = reading.mission(0)
         if reading.tokens[reading.at] != _END:
             raise reading.expected("`and`, `or` or the end of the mission")
-        return formula, reading.by_outcome
+        return formula
 
 
 class _Reading:
     """One pass of recursive descent. `at` is the next token."""
 
-    __slots__ = ("at", "by_outcome", "parser", "text", "tokens")
+    __slots__ = ("at", "parser", "text", "tokens")
 
     def __init__(self, parser: MissionParser, text: str) -> None:
         self.parser = parser
@@ -65,7 +61,6 @@ class _Reading:
         self.tokens: list[str] = _TOKEN.findall(text)
         self.tokens.append(_END)
         self.at = 0
-        self.by_outcome = True
 
     def mission(self, depth: int) -> Formula:
         alternatives: list[Formula] = []
@@ -126,13 +121,11 @@ class _Reading:
                     f"unknown robot {show(term.robot)}. {suggest(term.robot, self.parser.robots)}"
                 )
             self.at += 1
-            self.by_outcome = False
         self.skip(")", "`)`", "Put a name with spaces in quotes.")
         return term
 
     def park(self) -> Park:
         self.at += 1
-        self.by_outcome = False
         regions: list[str] = []
         while not regions or self.tokens[self.at] != ")":
             self.skip(*(",", "`,` or `)`") if regions else ("(", "`(`"))

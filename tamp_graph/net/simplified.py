@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from tamp_graph.maps.paths import adjacency, path_to
 from tamp_graph.net.petri import PetriNet
 from tamp_graph.net.sequences import Sequences
-from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.paths.shortest import adjacency, path_to
+from tamp_graph.runtime.reporting import QUIET, Reporter
 
 _CELLS_AT_ONCE = 2**22
 

@@ -1,1 +1,1 @@
-"""Plans: the result, the independent checker, and ways to present them."""
+"""A plan, and the independent checker that every plan passes."""

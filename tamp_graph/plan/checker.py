@@ -17,7 +17,8 @@ from tamp_graph.maps.grid import GROUND, WATER, GridMap
 from tamp_graph.mission.syntax import And, Formula, Not, Or, Park, Term, conjuncts
 from tamp_graph.plan.clearance import Cell, Zone
 from tamp_graph.plan.collisions import check_schedule
-from tamp_graph.site.model import Place, Site
+from tamp_graph.site.model import Site
+from tamp_graph.site.region import Place
 from tamp_graph.site.situation import Situation
 
 K = TypeVar("K")

@@ -1,9 +1,13 @@
 """The answer to a mission."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
+from tamp_graph.errors import InputError
 from tamp_graph.maps.base import Position
+from tamp_graph.mission.syntax import Formula
+from tamp_graph.site.situation import Situation
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -33,8 +37,26 @@ class Route:
         return {"cost": self.cost, "path": _listed(self.path), **timing}
 
 
+class Origin(NamedTuple):
+    """What a plan answers, which its pictures and exports need."""
+
+    situation: Situation
+    mission: Formula
+    display: Callable[["Plan"], dict[str, Any]]
+    """Shows the plan in a notebook. The planner supplies it, as this folder cannot draw."""
+
+
+class _WithOrigin:
+    """The origin holds a whole site. So it is no field, and `asdict`, copies and pickles leave it out."""
+
+    __slots__ = ("_origin",)
+
+    def _remember(self, origin: Origin) -> None:
+        self._origin = origin
+
+
 @dataclass(slots=True)
-class Plan:
+class Plan(_WithOrigin):
     status: Status
     """`optimal` and `infeasible` are proved. `feasible` is valid, and `unknown` means a limit came first."""
     cost: float | None
@@ -61,6 +83,18 @@ class Plan:
             "robots": {name: route.to_dict() for name, route in self.robots.items()},
             **{key: note for key, note in notes.items() if note is not None},
         }
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return self._origin.display(self) if hasattr(self, "_origin") else {}
+
+
+def origin_of(plan: Plan) -> Origin:
+    if not (isinstance(plan, Plan) and hasattr(plan, "_origin")):
+        raise InputError("give a plan as `Planner.plan` returned it. A copy does not know its site.")
+    return plan._origin
 
 
 def tidy(cost: float) -> float:

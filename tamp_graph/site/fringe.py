@@ -9,7 +9,7 @@ import numpy as np
 
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.metric import MetricGrid
-from tamp_graph.site.model import Region
+from tamp_graph.site.region import Region
 from tamp_graph.site.schema import RegionSpec
 from tamp_graph.site.shapes import outlines
 from tamp_graph.site.spans import along, interior, union

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tamp_graph.errors import InputError, located
-from tamp_graph.files.document import parse_document, read_document
 from tamp_graph.files.text import find_file, read_text
+from tamp_graph.files.yaml_json import parse_document, read_document
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.movingai import is_movingai, read_movingai

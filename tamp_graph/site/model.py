@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,26 +15,9 @@ from tamp_graph.maps.base import Map, Packed
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.site.region import Place, Region
 
 _MAP_KINDS: dict[str, type[Map]] = {"grid": GridMap, "metric": MetricGrid, "graph": GraphMap}
-
-Place = int | str
-"""A node, or a region's name."""
-
-
-@dataclass(frozen=True, eq=False)
-class Region:
-    nodes: np.ndarray
-    """Free nodes, sorted."""
-    use: tuple[str, ...] = ("visit", "end")
-    declared: bool = True
-    """False for a region that came with the map. The stored graph leaves those out."""
-    fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
-    """On a map in metres: the other cells that its shapes overlap, free or not."""
-
-    @property
-    def footprint(self) -> np.ndarray:
-        return np.concatenate([self.nodes, self.fringe])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,16 +34,16 @@ class Site:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Site":
         """Read a YAML or JSON site file."""
-        from tamp_graph.site.reader import load_site  # planning by name needs no pydantic or YAML
+        from tamp_graph.site.reader import read_site_file  # planning by name needs no pydantic or YAML
 
-        return load_site(Path(path))
+        return Site(*read_site_file(Path(path)))
 
     @staticmethod
     def from_dict(data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Site":
         """Make a site from what a site file holds. Map files are relative to `folder`."""
-        from tamp_graph.site.reader import make_site
+        from tamp_graph.site.reader import read_site
 
-        return make_site(data, Path(folder), "site")
+        return Site(*read_site(data, Path(folder), "site"))
 
     @cached_property
     def fingerprint(self) -> str:

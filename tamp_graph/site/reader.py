@@ -1,4 +1,4 @@
-"""From a site file to a Site: read the map, then put the regions and robots on it."""
+"""From a site file to the parts of a site: read the map, then put the regions and robots on it."""
 
 import logging
 from pathlib import Path
@@ -8,28 +8,31 @@ import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, located, show
-from tamp_graph.files.document import parse_document
-from tamp_graph.files.models import validate
 from tamp_graph.files.text import clean_name, read_text, recording_sources
+from tamp_graph.files.validation import validate
+from tamp_graph.files.yaml_json import parse_document
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.rows import require_block_scalar
 from tamp_graph.site.fringe import with_fringe
 from tamp_graph.site.map_reader import read_map
-from tamp_graph.site.model import Region, Site
+from tamp_graph.site.region import Region
 from tamp_graph.site.schema import RegionSpec, SiteSpec
 from tamp_graph.site.shapes import Placer
 
+Parts = tuple[str, Map, dict[str, Region], dict[str, int], tuple[Path, ...]]
+"""The fields of a `Site`, in order."""
 
-def load_site(path: Path) -> Site:
+
+def read_site_file(path: Path) -> Parts:
     text = read_text(path)
     with located(path):
         require_block_scalar(text)
     document = parse_document(text, path)
     with located(path):
-        return make_site(document, path.parent, clean_name(path.stem), path.absolute())
+        return read_site(document, path.parent, clean_name(path.stem), path.absolute())
 
 
-def make_site(document: Any, folder: Path, default_name: str, *sources: Path) -> Site:
+def read_site(document: Any, folder: Path, default_name: str, *sources: Path) -> Parts:
     if isinstance(document, dict) and "name" not in (str(key).lower() for key in document):
         document = {"name": default_name, **document}
     spec = validate(SiteSpec, document)
@@ -54,7 +57,7 @@ def make_site(document: Any, folder: Path, default_name: str, *sources: Path) ->
     for name, position in spec.robots.items():
         with located(f"robots.{name}"):
             robots[name] = site_map.locate(position)
-    return Site(spec.name or default_name, site_map, regions, robots, (*sources, *map_files))
+    return spec.name or default_name, site_map, regions, robots, (*sources, *map_files)
 
 
 def _place_regions(specs: dict[str, RegionSpec], site_map: Map) -> dict[str, Region]:

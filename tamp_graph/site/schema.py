@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from tamp_graph import limits
-from tamp_graph.files.models import Model, Name, Number, Word
+from tamp_graph.files.validation import Model, Name, Number, Word
 
 Point = tuple[Number, Number]
 Cost = Annotated[float, Field(gt=0, le=limits.EDGE_COST, allow_inf_nan=False)]

@@ -9,7 +9,7 @@ from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
-from tamp_graph.site.model import Region
+from tamp_graph.site.region import Region
 from tamp_graph.site.schema import RegionSpec
 from tamp_graph.site.spans import Spans, along, interior, is_box, union
 

@@ -1,15 +1,17 @@
-"""How a site differs right now from its file: robots have moved, and places are closed."""
+"""A site as it stands now: where the robots are, and what is closed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tamp_graph.errors import InputError, located, show, suggest
 from tamp_graph.files.text import clean_name
-from tamp_graph.maps.base import format_position
-from tamp_graph.site.model import Place, Site
+from tamp_graph.maps.base import Position, format_position
+from tamp_graph.site.model import Site
+from tamp_graph.site.region import Place
 
 
 class Situation(NamedTuple):
+    site: Site
     starts: list[int]
     closed: frozenset[Place] = frozenset()
     blocked: frozenset[int] = frozenset()
@@ -35,7 +37,11 @@ class Situation(NamedTuple):
                 raise InputError(
                     f"block: {robot} stands at {where}. Leave it open, or say where {robot} is now."
                 )
-        return Situation(list(starts.values()), closed, blocked)
+        return Situation(site, list(starts.values()), closed, blocked)
+
+    def positions(self, paths: Sequence[Sequence[int]]) -> dict[str, list[Position]]:
+        """Each robot's nodes, as users know them."""
+        return {robot: self.site.map.positions(nodes) for robot, nodes in zip(self.site.robots, paths)}
 
 
 def _place(site: Site, written: Any) -> Place:

@@ -1,6 +1,6 @@
 """The online stage (Algorithm 2): target marking, backtracking, projection."""
 
-from collections.abc import Callable
+from itertools import repeat
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from tamp_graph.basis.graph import Run
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
 from tamp_graph.mission.syntax import And, Atom, Formula, Not, Or, Term
+from tamp_graph.plan.checker import Checker
 from tamp_graph.plan.result import INFEASIBLE, Solution, Target
 from tamp_graph.site.model import Site
 from tamp_graph.store.protocol import StoredGraph
@@ -18,9 +19,34 @@ class GraphSolver:
         self.graph = graph
         self._site = site
         self._fingerprint = site.fingerprint
+        self._touchable = site.touchable
         self._robots = list(site.robots)
         self._starts = site.map.positions(list(site.robots.values()))
         self._sequences: dict[int, list[Position]] = {}
+
+    def answer(self, mission: Formula, checker: Checker) -> Solution | None:
+        """None where the graph cannot tell.
+
+        For a mission that it does not decide, it is asked for something that the mission implies. If nothing
+        gives even that, the mission is impossible; and if the cheapest plan for it will do, that is optimal.
+        """
+        if self.decides(mission):
+            return self.solve(mission)
+        implied = normalise(mission, self._implied)
+        if implied in (TRUE, FALSE):  # there is nothing to ask the graph
+            return None
+        solution = self.solve(implied)
+        return None if solution.paths and checker.broken(mission, solution.paths) else solution
+
+    def decides(self, part: Formula, positive: bool = True) -> bool:
+        """A marking has where the team's centres were and are: not whose, nor what their bodies touched."""
+        if type(part) is Term:
+            return part.robot is None and (
+                positive or part.kind == "end" or part.region not in self._touchable
+            )
+        if type(part) is Not:
+            return self.decides(part.operand, not positive)
+        return isinstance(part, And | Or) and all(map(self.decides, part.operands, repeat(positive)))
 
     def solve(self, mission: Formula) -> Solution:
         run = self.graph.cheapest(mission)
@@ -28,20 +54,6 @@ class GraphSolver:
             return INFEASIBLE
         target = Target(self._fingerprint, self.graph.construction, run.rank, run.visited, run.occupied)
         return Solution("optimal", run.cost, self.project(run), None, None, target)
-
-    def solve_if_able(
-        self, mission: Formula, satisfies: Callable[[dict[str, list[Position]]], bool]
-    ) -> Solution | None:
-        """For named robots and `park`, which outcomes do not record.
-
-        The graph is asked for something that the mission implies. If nothing gives even that, the
-        mission is impossible; and if the cheapest plan for it `satisfies` the mission, it is optimal.
-        """
-        implied = normalise(mission, self._implied)
-        if implied in (TRUE, FALSE):  # there is nothing to ask the graph
-            return None
-        solution = self.solve(implied)
-        return solution if solution.paths is None or satisfies(solution.paths) else None
 
     def _implied(self, atom: Atom, positive: bool) -> Formula:
         if isinstance(atom, Term):

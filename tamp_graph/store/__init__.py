@@ -6,9 +6,13 @@ from pathlib import Path
 from tamp_graph.store.protocol import Store
 
 
+def store_address(address: str | os.PathLike[str] | None = None) -> str:
+    """`address`, else $TAMP_GRAPH_STORE, else the user's data folder."""
+    return os.fspath(address or os.environ.get("TAMP_GRAPH_STORE") or _default_folder())
+
+
 def open_store(address: str | os.PathLike[str] | None = None) -> Store:
-    """The store at `address`, else at $TAMP_GRAPH_STORE, else in the user's data folder."""
-    location = os.fspath(address or os.environ.get("TAMP_GRAPH_STORE") or _default_folder())
+    location = store_address(address)
     if "://" in location:
         from tamp_graph.store.neo4j.store import Neo4jStore  # the driver is slow to import
 

@@ -22,7 +22,7 @@ from tamp_graph.basis.graph import BasisGraph, Markings, Net, Run
 from tamp_graph.errors import DamagedStoreError, ReadOnlyStoreError, StoreError
 from tamp_graph.files.container import DamagedError, NewerFormatError, decode, encode
 from tamp_graph.mission.syntax import Formula
-from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.memory import MemoryGraph, index_columns
 from tamp_graph.store.protocol import Entry, Replaced, Store, StoredSite

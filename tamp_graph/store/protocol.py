@@ -13,7 +13,7 @@ from tamp_graph.basis.graph import BasisGraph, Net, Run
 from tamp_graph.errors import InputError, show, suggest
 from tamp_graph.files.container import FORMAT_VERSION
 from tamp_graph.mission.syntax import Formula
-from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 
 
@@ -54,6 +54,10 @@ class Entry:
     @staticmethod
     def from_dict(stored: Mapping[str, Any]) -> "Entry":
         return Entry(**{field.name: stored.get(field.name) for field in fields(Entry)})  # type: ignore[arg-type]
+
+    def is_of(self, site: Site) -> bool:
+        """Whether this version's graph is that site's."""
+        return self.fingerprint == site.fingerprint
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.compiled import kernel
-from tamp_graph.solvers.tours.problem import Matrices
+from tamp_graph.runtime.compiled import inner_kernel, kernel
+from tamp_graph.solvers.direct.routing import Matrices
 
 _ROUNDS = 400
 _CORE_STEPS = 1_000_000_000
@@ -19,25 +19,31 @@ _CORE_GOALS = 16
 @kernel
 def goal_distances(matrices: Matrices, required: int) -> tuple[np.ndarray, np.ndarray]:
     """The least cost [point, goal] of meeting a goal from a point, and [goal, goal] of joining two."""
-    groups, points, classes = matrices.finish.shape
-    near, gap = np.full((points, required), np.inf), np.full((required, required), np.inf)
-    for goal in range(required):
-        for group in range(groups):
-            for q in range(points):
-                for p in range(points if matrices.at_point[goal, q] else 0):
-                    near[p, goal] = min(near[p, goal], matrices.travel[group, p, q])
-            for final in range(classes):
-                for p in range(points if matrices.in_class[goal, final] else 0):
-                    near[p, goal] = min(near[p, goal], matrices.finish[group, p, final])
+    near = _costs_of_meeting(matrices, required)
+    gap = np.full((required, required), np.inf)
     for a in range(required):
-        for p in range(points):
-            for b in range(required if matrices.at_point[a, p] else 0):
-                gap[a, b] = gap[b, a] = min(gap[a, b], near[p, b])
-        for final in range(classes):
-            for b in range(required if matrices.in_class[a, final] else 0):
-                if matrices.in_class[b, final]:
-                    gap[a, b] = 0
+        for point in np.flatnonzero(matrices.at_point[a]):
+            for b in range(required):
+                gap[a, b] = gap[b, a] = min(gap[a, b], near[point, b])
+        for final in np.flatnonzero(matrices.in_class[a]):  # one finish meets all the goals of its class
+            for b in range(required):
+                gap[a, b] = 0 if matrices.in_class[b, final] else gap[a, b]
     return near, gap
+
+
+@kernel
+def _costs_of_meeting(matrices: Matrices, required: int) -> np.ndarray:
+    groups, points, _ = matrices.finish.shape
+    near = np.full((points, required), np.inf)
+    for goal in range(required):
+        entrances, finals = np.flatnonzero(matrices.at_point[goal]), np.flatnonzero(matrices.in_class[goal])
+        for group in range(groups):
+            for point in range(points):
+                for entrance in entrances:
+                    near[point, goal] = min(near[point, goal], matrices.travel[group, point, entrance])
+                for final in finals:
+                    near[point, goal] = min(near[point, goal], matrices.finish[group, point, final])
+    return near
 
 
 def tree_bound(matrices: Matrices, required: int, known: float) -> tuple[float, np.ndarray]:
@@ -91,33 +97,54 @@ def _held_karp(
     weights: np.ndarray, degrees: np.ndarray, roots: int, known: float, rounds: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The best bound, its penalties, and the dearest edge on the tree's path between any two nodes."""
-    size = len(weights)
-    penalties, best_penalties = np.zeros(size), np.zeros(size)
+    penalties, best_penalties = np.zeros(len(weights)), np.zeros(len(weights))
     best, pace = -np.inf, 1.5
     for _ in range(rounds):
-        _, parent, edge = _spanning_tree(weights, penalties, roots)
-        bound, excess, norm = 0.0, -degrees, 0.0
-        for node in range(size):
-            bound += edge[node] - penalties[node] * degrees[node]
-            excess[node] += node >= roots
-            excess[parent[node]] += node >= roots
+        bound, excess = _penalised_tree(weights, penalties, degrees, roots)
         if bound > best:
             best, best_penalties = bound, penalties.copy()
-        for node in range(size):
-            norm += excess[node] ** 2 if excess[node] > 0 or penalties[node] > 0 else 0
-        if norm == 0 or bound >= known or known == np.inf:
+        if bound >= known or known == np.inf or not _step(penalties, excess, pace * (known - bound)):
             break
-        for node in range(size):
-            penalties[node] = max(0, penalties[node] + pace * (known - bound) / norm * excess[node])
         pace *= 0.985
+    return best, best_penalties, _dearest_edges(weights, best_penalties, roots)
 
-    order, parent, edge = _spanning_tree(weights, best_penalties, roots)
-    dearest = np.zeros((size, size))
-    for joined in range(roots, size):
+
+@kernel
+def _penalised_tree(
+    weights: np.ndarray, penalties: np.ndarray, degrees: np.ndarray, roots: int
+) -> tuple[float, np.ndarray]:
+    """The bound under these penalties, and [node] how many more edges the tree has there than a plan may."""
+    _, parent, edge = _spanning_tree(weights, penalties, roots)
+    bound, excess = 0.0, -degrees
+    for node in range(len(weights)):
+        bound += edge[node] - penalties[node] * degrees[node]
+        excess[node] += node >= roots
+        excess[parent[node]] += node >= roots
+    return bound, excess
+
+
+@kernel
+def _step(penalties: np.ndarray, excess: np.ndarray, gain: float) -> bool:
+    """Move the penalties along the subgradient, to raise the bound by about `gain`. False if none moves."""
+    norm = 0.0
+    for node in range(len(penalties)):
+        norm += excess[node] ** 2 if excess[node] > 0 or penalties[node] > 0 else 0
+    if norm == 0:
+        return False
+    for node in range(len(penalties)):
+        penalties[node] = max(0, penalties[node] + gain / norm * excess[node])
+    return True
+
+
+@kernel
+def _dearest_edges(weights: np.ndarray, penalties: np.ndarray, roots: int) -> np.ndarray:
+    order, parent, edge = _spanning_tree(weights, penalties, roots)
+    dearest = np.zeros(weights.shape)
+    for joined in range(roots, len(weights)):
         node = order[joined]
         for other in order[:joined]:
             dearest[node, other] = dearest[other, node] = max(edge[node], dearest[parent[node], other])
-    return best, best_penalties, dearest
+    return dearest
 
 
 class Core(NamedTuple):
@@ -144,7 +171,7 @@ def core_costs(matrices: Matrices, required: int) -> Core:
     masks = bits @ matrices.at_point[goals], bits @ matrices.in_class[goals]
     return Core(
         np.array(goals, np.int64),
-        _costs_to_go(travel.T.copy(), matrices.finish.min(axis=0), *masks, size, robots),
+        _costs_to_go(travel.T.copy(), matrices.finish.min(axis=0).T.copy(), *masks, size, robots),
     )
 
 
@@ -157,22 +184,29 @@ def _costs_to_go(
     size: int,
     robots: int,
 ) -> np.ndarray:
-    """Relaxed: after one robot finishes, any other may set out, even one that already has."""
-    points = len(arriving)
-    cost = np.zeros((1 << size, points))
+    """Held and Karp's recursion, relaxed: after one robot finishes, any may set out, even a second time.
+
+    `arriving[q, p]` is the cost from point p to point q, and `finish[class, p]` that of finishing.
+    `at_point` and `in_class` hold the goals that each meets, as bits.
+    """
+    cost = np.zeros((1 << size, len(arriving)))
     afresh = np.zeros(1 << size)  # for robots that have not set out
     for unmet in range(1, 1 << size):
         row = cost[unmet]
         row[:] = np.inf
-        for q in range(points):
-            if at_point[q] & unmet:
-                rest = cost[unmet & ~at_point[q], q]
-                for p in range(points):
-                    row[p] = min(row[p], arriving[q, p] + rest)
+        for point in range(len(at_point)):
+            if at_point[point] & unmet:
+                _lower(row, arriving[point], cost[unmet & ~at_point[point], point])
         for final in range(len(in_class)):
-            for p in range(points if in_class[final] & unmet else 0):
-                row[p] = min(row[p], finish[p, final] + afresh[unmet & ~in_class[final]])
+            if in_class[final] & unmet:
+                _lower(row, finish[final], afresh[unmet & ~in_class[final]])
         afresh[unmet] = row[1:robots].min() if robots > 1 else np.inf
-        for p in range(points):
-            row[p] = min(row[p], afresh[unmet])
+        for point in range(len(row)):
+            row[point] = min(row[point], afresh[unmet])
     return cost
+
+
+@inner_kernel
+def _lower(costs: np.ndarray, legs: np.ndarray, rest: float) -> None:
+    for point in range(len(costs)):
+        costs[point] = min(costs[point], legs[point] + rest)

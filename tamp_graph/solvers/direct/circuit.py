@@ -2,27 +2,27 @@
 
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
 
 from tamp_graph import limits
-from tamp_graph.background import run_watched
 from tamp_graph.mission.syntax import And, Formula, Not, Or
-from tamp_graph.solvers.budget import Budget, OutOfTime
+from tamp_graph.runtime.background import run_watched
+from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.solvers.direct.bounds import tree_bound
+from tamp_graph.solvers.direct.routing import BestTours, RoutingProblem, Tour
 from tamp_graph.solvers.direct.scaling import Scale, proves
-from tamp_graph.solvers.tours.problem import Found, Problem, Tour
 
 _PROMISING_ARCS = 6  # for each point
 
 
 def solve_circuits(
-    problem: Problem, known: list[Tour] | None, budget: Budget, *, any_plan: bool = False
-) -> Found:
+    problem: RoutingProblem, known: list[Tour] | None, budget: Budget, *, any_plan: bool = False
+) -> BestTours:
     """First on the arcs that the tree bound likes best, for a plan good enough to rule most others out."""
-    found = Found(known, 0.0, False)
+    found = BestTours(known, 0.0, False)
     if known:
         found = _improve(problem, found, budget, _PROMISING_ARCS * len(problem.points))
     while not found.exact and budget.left:
@@ -34,14 +34,14 @@ def solve_circuits(
 
 
 def _improve(
-    problem: Problem, found: Found, budget: Budget, width: int | None, any_plan: bool = False
-) -> Found:
+    problem: RoutingProblem, found: BestTours, budget: Budget, width: int | None, any_plan: bool = False
+) -> BestTours:
     """Look for a cheaper plan, on about `width` arcs or else on all that could be in one."""
     matrices, known = problem.matrices, found.tours
     ceiling = problem.cost(known) if known else math.inf
     bound, through = tree_bound(matrices, problem.required, ceiling)
     if proves(bound, ceiling):
-        return Found(known, ceiling, True)
+        return BestTours(known, ceiling, True)
 
     legs = np.concatenate([matrices.travel.ravel(), matrices.finish.ravel()])
     legs = legs[(legs <= ceiling) & (legs < np.inf)]
@@ -57,14 +57,14 @@ def _improve(
     if width and np.count_nonzero(promise < cutoff) > 2 * width:
         cutoff = left_out = np.partition(promise.ravel(), width)[width]
     if proves(bound, ceiling) or not budget.left or np.count_nonzero(promise < cutoff) > limits.CIRCUIT_ARCS:
-        return Found(known, bound, proves(bound, ceiling))
+        return BestTours(known, bound, proves(bound, ceiling))
 
     model = _Model(problem, scale, ceiling)
     try:
         for fleet, usable in zip(fleets, promise < cutoff):
             model.add_fleet(fleet, usable, budget)
     except OutOfTime:
-        return Found(known, bound, False)
+        return BestTours(known, bound, False)
     model.add_mission(any_plan)
     status, solver = _solve(model.model, budget, 1 if left_out == math.inf else 0.6)
     if (
@@ -76,10 +76,10 @@ def _improve(
         bound = max(bound, min(ceiling, scale.lift(left_out)))
     elif status != cp_model.MODEL_INVALID and not any_plan:
         bound = max(bound, min(ceiling, scale.lift(left_out), solver.best_objective_bound / scale.factor))
-    return Found(known, bound, proves(bound, ceiling))
+    return BestTours(known, bound, proves(bound, ceiling))
 
 
-def _fleets(problem: Problem) -> list[list[int]]:
+def _fleets(problem: RoutingProblem) -> list[list[int]]:
     """Robots that the mission cannot tell apart share one circuit."""
     matrices, alike = problem.matrices, defaultdict(list)
     for robot, group in enumerate(matrices.group):
@@ -89,7 +89,7 @@ def _fleets(problem: Problem) -> list[list[int]]:
     return list(alike.values())
 
 
-def _useful_arcs(problem: Problem, fleet: list[int]) -> np.ndarray:
+def _useful_arcs(problem: RoutingProblem, fleet: list[int]) -> np.ndarray:
     """[p, q]: q meets a goal that p does not, and the fleet has a reason to be at p."""
     meets = (problem.matrices.at_point & problem.matrices.concerns[:, fleet[:1]]).astype(np.float32)
     sources = meets.any(axis=0)
@@ -110,17 +110,24 @@ def _solve(model: cp_model.CpModel, budget: Budget, share: float) -> tuple[Any, 
     return statuses[0], solver
 
 
+class _WaysOn(NamedTuple):
+    """The literals for leaving one point."""
+
+    to_point: dict[int, Any]
+    to_class: dict[int, Any]
+
+
 class _Model:
     """In each fleet's circuit, node 0 is a depot that leads to the starts, and node p + 1 is point p."""
 
-    def __init__(self, problem: Problem, scale: Scale, ceiling: float) -> None:
+    def __init__(self, problem: RoutingProblem, scale: Scale, ceiling: float) -> None:
         self.model = cp_model.CpModel()
         self._problem, self._scale, self._ceiling = problem, scale, ceiling
         self._literals: list[Any] = []
         self._costs: list[float] = []
         self._meeting: list[list[Any]] = [[] for _ in problem.goals]
-        self._exits: list[tuple[list[int], dict[int, list[tuple[int, Any]]]]] = []
-        """For each fleet and point, the steps from it: to a point, or ~class to finish."""
+        self._ways_on: dict[int, dict[int, _WaysOn]] = {}
+        """[robot][point]"""
 
     def add_fleet(self, fleet: list[int], usable: np.ndarray, budget: Budget) -> None:
         matrices, robot = self._problem.matrices, fleet[0]
@@ -128,27 +135,28 @@ class _Model:
         concerned = matrices.concerns[:, robot]
         points = [*fleet, *np.flatnonzero(usable.any(axis=0)).tolist()]
         node = {point: number for number, point in enumerate(points, 1)}
-        exits: dict[int, list[tuple[int, Any]]] = {point: [] for point in points}
+        ways_on = {point: _WaysOn({}, {}) for point in points}
         arcs: list[Any] = [(0, node[start], True) for start in fleet]
         for p in points:
             budget.require_time()
+            to_point, to_class = ways_on[p]
             for q in np.flatnonzero(usable[p]).tolist():
-                arcs.append((node[p], node[q], self._priced(travel[p, q])))
-                exits[p].append((q, arcs[-1][2]))
-            finishes = []
+                to_point[q] = self._priced(travel[p, q])
+                arcs.append((node[p], node[q], to_point[q]))
             for final in np.flatnonzero(matrices.may_finish[robot] & (finish[p] < self._ceiling)).tolist():
-                finishes.append(self._priced(finish[p, final]))
-                exits[p].append((~final, finishes[-1]))
-                self._meets(matrices.in_class[:, final] & concerned, finishes[-1])
+                to_class[final] = self._priced(finish[p, final])
+                self._meets(matrices.in_class[:, final] & concerned, to_class[final])
+            finishes = list(to_class.values())
             last = finishes[0] if len(finishes) == 1 else self.model.new_bool_var("")
             if len(finishes) != 1:
                 self.model.add_exactly_one([*finishes, ~last])
             arcs.append((node[p], 0, last))
             if p not in fleet:
-                arcs.append((node[p], node[p], self.model.new_bool_var("")))
-                self._meets(matrices.at_point[:, p] & concerned, ~arcs[-1][2])
+                skipped = self.model.new_bool_var("")
+                arcs.append((node[p], node[p], skipped))
+                self._meets(matrices.at_point[:, p] & concerned, ~skipped)
         (self.model.add_circuit if len(fleet) == 1 else self.model.add_multiple_circuit)(arcs)
-        self._exits.append((fleet, exits))
+        self._ways_on |= dict.fromkeys(fleet, ways_on)
 
     def add_mission(self, any_plan: bool) -> None:
         problem, at_point = self._problem, self._problem.matrices.at_point
@@ -169,16 +177,16 @@ class _Model:
                 self.model.add(total <= self._scale.below(self._ceiling))
 
     def tours(self, solver: cp_model.CpSolver) -> list[Tour]:
-        tours = {}
-        for fleet, exits in self._exits:
-            for robot in fleet:
-                steps = [robot]
-                while steps[-1] >= 0:
-                    steps.append(
-                        next(step for step, taken in exits[steps[-1]] if solver.boolean_value(taken))
-                    )
-                tours[robot] = steps[1:-1], ~steps[-1]
-        return [tours[robot] for robot in sorted(tours)]
+        def taken(literals: dict[int, Any]) -> list[int]:
+            return [target for target, literal in literals.items() if solver.boolean_value(literal)]
+
+        tours = []
+        for robot, ways_on in sorted(self._ways_on.items()):
+            points = [robot]
+            while following := taken(ways_on[points[-1]].to_point):
+                points += following
+            tours.append((points[1:], taken(ways_on[points[-1]].to_class)[0]))
+        return tours
 
     def _priced(self, cost: float) -> Any:
         self._literals.append(self.model.new_bool_var(""))

@@ -14,22 +14,25 @@ from typing import Any
 
 from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
 from tamp_graph.mission.syntax import And, Formula, Not, conjuncts, literals
+from tamp_graph.paths.roadmap import Roadmap
 from tamp_graph.plan.result import INFEASIBLE, Solution
-from tamp_graph.solvers.anneal import anneal, best_of_draws
-from tamp_graph.solvers.budget import Budget, OutOfTime
+from tamp_graph.runtime.budget import Budget, OutOfTime
+from tamp_graph.site.situation import Situation
+from tamp_graph.solvers.direct.annealing import anneal, best_of_draws
+from tamp_graph.solvers.direct.astar import search
+from tamp_graph.solvers.direct.goals import Goal, goal_formula, holds
+from tamp_graph.solvers.direct.routing import BestTours, Routes, RoutingProblem
 from tamp_graph.solvers.direct.scaling import proves
-from tamp_graph.solvers.direct.search import search
-from tamp_graph.solvers.request import Annealing
-from tamp_graph.solvers.tours.goals import goal_formula
-from tamp_graph.solvers.tours.problem import Found, Problem
-from tamp_graph.solvers.tours.scene import Goal, Routes, Scene
+from tamp_graph.solvers.parameters import Annealing
 
 _CASES_BEFORE_ANNEALING = 20
 _TERMS_OF_A_QUICK_CASE = 40
 
 
-def solve_directly(scene: Scene, mission: Formula, budget: Budget, *, any_plan: bool = False) -> Solution:
-    formula = goal_formula(scene, mission)
+def solve_directly(
+    roadmap: Roadmap, situation: Situation, mission: Formula, budget: Budget, *, any_plan: bool = False
+) -> Solution:
+    formula = goal_formula(situation, mission)
     best: Routes | None = None
     # Relaxed cases may use all the time and give no valid plan, so annealing supplies one to fall back on.
     relaxing = any(_optional_avoids(formula))
@@ -44,20 +47,20 @@ def solve_directly(scene: Scene, mission: Formula, budget: Budget, *, any_plan: 
                 break
             budget.require_time()
             if turn == fallback_turn and best is None:
-                best = best_of_draws(scene, formula, Annealing(), budget)
+                best = best_of_draws(roadmap, situation, formula, Annealing(), budget)
             inherited, _, case = cases[0]
-            routes, bound, exact = _solve_relaxed(scene, case, budget, any_plan)
+            routes, bound, exact = _solve_relaxed(roadmap, situation, case, budget, any_plan)
             bound = max(bound, inherited)
             heapq.heappop(cases)
-            if routes and relaxing and not scene.holds(case, routes.nodes):
-                for part in _split(scene, case, routes):
+            if routes and relaxing and not holds(case, roadmap, routes.nodes):
+                for part in _split(roadmap, case, routes):
                     heapq.heappush(cases, (bound, -next(numbers), part))
             elif not exact:
                 unsettled = min(unsettled, bound)
             if (
                 routes
                 and (best is None or routes.cost < best.cost)
-                and (not relaxing or scene.holds(formula, routes.nodes))
+                and (not relaxing or holds(formula, roadmap, routes.nodes))
             ):
                 best = routes
 
@@ -65,15 +68,17 @@ def solve_directly(scene: Scene, mission: Formula, budget: Budget, *, any_plan: 
     if best is None and bound == math.inf:
         return INFEASIBLE
     if best and proves(bound, best.cost):
-        return Solution("optimal", best.cost, scene.paths(best))
+        return Solution("optimal", best.cost, situation.positions(best.nodes))
     why = "The search could prove no more" if budget.left > budget.seconds / 10 else budget.ending
     if best is None:
         return Solution("unknown", lower_bound=bound, reason=f"{why}, and no plan had been found.")
-    return Solution("feasible", best.cost, scene.paths(best), bound, f"{why}, so a cheaper plan may exist.")
+    return Solution(
+        "feasible", best.cost, situation.positions(best.nodes), bound, f"{why}, so a cheaper plan may exist."
+    )
 
 
 def _solve_relaxed(
-    scene: Scene, case: Formula, budget: Budget, any_plan: bool
+    roadmap: Roadmap, situation: Situation, case: Formula, budget: Budget, any_plan: bool
 ) -> tuple[Routes | None, float, bool]:
     def relax(goal: Goal, positive: bool) -> Formula:
         return TRUE if goal.kind == "touch" else literal(goal, positive)
@@ -85,7 +90,7 @@ def _solve_relaxed(
         )
     if relaxed == FALSE:
         return None, math.inf, True
-    problem = Problem(scene, relaxed, budget)
+    problem = RoutingProblem(roadmap, situation, relaxed, budget)
     found = search(problem, budget, any_plan=any_plan)
     if not found.exact and not found.tours:
         larger = _solve_large(problem, budget, any_plan)
@@ -93,14 +98,14 @@ def _solve_relaxed(
     return problem.routes(found.tours) if found.tours else None, found.bound, found.exact
 
 
-def _solve_large(problem: Problem, budget: Budget, any_plan: bool) -> Found:
+def _solve_large(problem: RoutingProblem, budget: Budget, any_plan: bool) -> BestTours:
     with budget.paused():
         from tamp_graph.solvers.direct.circuit import solve_circuits  # OR-Tools is slow to import
 
     tours = anneal(problem, Annealing(5 * len(problem.points), cooling=0.93), budget)
     known = tours if tours and problem.satisfied(tours) else None
     if known and any_plan:
-        return Found(known, 0.0, False)
+        return BestTours(known, 0.0, False)
     return solve_circuits(problem, known, budget, any_plan=any_plan)
 
 
@@ -110,10 +115,10 @@ def _optional_avoids(case: Formula) -> Iterator[Goal]:
         yield from (goal for goal, _ in signed if goal.kind == "touch")
 
 
-def _split(scene: Scene, case: Formula, routes: Routes) -> list[Formula]:
-    broken = [part for part in conjuncts(case) if not scene.holds(part, routes.nodes)]
+def _split(roadmap: Roadmap, case: Formula, routes: Routes) -> list[Formula]:
+    broken = [part for part in conjuncts(case) if not holds(part, roadmap, routes.nodes)]
     crossed: Any = next(
-        goal for part in broken for goal in _optional_avoids(part) if scene.met(goal, routes.nodes)
+        goal for part in broken for goal in _optional_avoids(part) if goal.is_met(roadmap, routes.nodes)
     )
 
     def avoiding(goal: Goal, positive: bool) -> Formula:

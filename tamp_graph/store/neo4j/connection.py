@@ -1,7 +1,6 @@
 """Managed transactions on the official driver, with its errors put in the user's terms."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
@@ -13,6 +12,7 @@ from neo4j.exceptions import AuthError, ConfigurationError, DriverError, Neo4jEr
 
 from tamp_graph.errors import InputError, ReadOnlyStoreError, StoreError
 from tamp_graph.files.queries import query
+from tamp_graph.store.neo4j.login import Login
 from tamp_graph.store.neo4j.watch import detach, watch
 
 _SCHEMES = ("bolt", "bolt+s", "bolt+ssc", "neo4j", "neo4j+s", "neo4j+ssc")
@@ -52,21 +52,16 @@ class Connection:
     """Safe across threads. Reads and writes share bookmarks, so a read sees this client's writes."""
 
     def __init__(self, address: str) -> None:
-        if "@" in address:
-            raise InputError(
-                "the store's address holds a login. Take it out, and set NEO4J_USERNAME and NEO4J_PASSWORD."
-            )
+        auth, self.database = Login.for_server(address)
         self.address = address
         if address.partition("://")[0] not in _SCHEMES:
             raise InputError(
                 f"{address} is not a store. Give a folder, or one of {'://, '.join(_SCHEMES)}://."
             )
-        self.database = os.environ.get("NEO4J_DATABASE") or None
-        password = os.environ.get("NEO4J_PASSWORD")
         try:
             self.driver = GraphDatabase.driver(
                 address,
-                auth=(os.environ.get("NEO4J_USERNAME") or "neo4j", password) if password else None,
+                auth=auth,
                 connection_timeout=_CONNECT_SECONDS,
                 connection_acquisition_timeout=_CONNECT_SECONDS,
                 max_transaction_retry_time=_RETRY_SECONDS,

@@ -4,7 +4,7 @@ import time
 
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.errors import DamagedStoreError, ReadOnlyStoreError, StoreError
-from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction, Unreachable, Vanished
 from tamp_graph.store.neo4j.reader import Version

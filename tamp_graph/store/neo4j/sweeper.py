@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from tamp_graph.files.container import FORMAT_VERSION
-from tamp_graph.reporting import QUIET, Reporter
+from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.store.neo4j.connection import Connection, Vanished
 
 LEASE_SECONDS = 120

@@ -10,7 +10,7 @@ import numpy as np
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.errors import StoreError
 from tamp_graph.files.container import FORMAT_VERSION, NewerFormatError, encode
-from tamp_graph.reporting import Reporter
+from tamp_graph.runtime.reporting import Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction
 from tamp_graph.store.neo4j.rows import Rows

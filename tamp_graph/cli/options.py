@@ -1,0 +1,93 @@
+"""The arguments and options that commands take."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tamp_graph.errors import InputError, show
+from tamp_graph.planner.request import SOLVERS
+from tamp_graph.runtime.budget import DEFAULT_SECONDS
+from tamp_graph.site.model import Site
+from tamp_graph.solvers.parameters import Annealing
+
+SiteArgument = Annotated[
+    str, Argument(metavar="SITE", help="A site file, or the name of a site in the store.")
+]
+StoreOption = Annotated[
+    str | None,
+    Option(
+        "--store",
+        metavar="STORE",
+        help="A folder or a Neo4j address. Default: $TAMP_GRAPH_STORE, or your data folder.",
+    ),
+]
+JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+@dataclass
+class SituationOptions:
+    """The site as it stands now."""
+
+    at: Annotated[
+        list[str] | None, Option(metavar="ROBOT=POSITION", help="Where a robot is. Repeatable.")
+    ] = None
+    block: Annotated[
+        list[str] | None, Option(metavar="PLACE", help="A position or a region that is closed. Repeatable.")
+    ] = None
+
+    def keywords(self, site: Site) -> dict[str, Any]:
+        moved: dict[str, str] = {}
+        for option in self.at or ():
+            named = (name for name in site.robots if option.startswith(name + "="))  # a name may hold a `=`
+            robot = max(named, key=len, default=option.partition("=")[0])
+            if robot == option or robot in moved:
+                raise InputError(
+                    f"--at {show(option)}: give each robot once, as ROBOT=POSITION, such as r1=3,4."
+                )
+            moved[robot] = option[len(robot) + 1 :]
+        return {"at": moved, "block": self.block}
+
+
+@dataclass
+class SearchOptions:
+    """The search."""
+
+    collision_free: Annotated[
+        bool, Option("--collision-free", help="Add a schedule in which no two robots meet.")
+    ] = False
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each mission.")] = DEFAULT_SECONDS
+    solver: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(SOLVERS)}.")] = "auto"
+
+
+@dataclass
+class OutputOptions:
+    """Output."""
+
+    as_json: JsonOption = False
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the plan as PNG or SVG, or its schedule as GIF.")
+    ] = None
+    waypoints: Annotated[Path | None, Option(metavar="FILE", help="Write poses as JSON, YAML or CSV.")] = None
+    cypher: Annotated[
+        bool, Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
+    ] = False
+
+
+@dataclass
+class BaselineOptions:
+    """The paper's baselines."""
+
+    horizon: Annotated[int | None, Option(metavar="STEPS", help="ilp: the most moves for one robot.")] = None
+    searches: Annotated[int | None, Option(metavar="N", help="anneal: tries at each temperature.")] = None
+    initial_temperature: Annotated[float, Option(metavar="T", help="anneal.")] = Annealing.initial_temperature
+    final_temperature: Annotated[float, Option(metavar="T", help="anneal.")] = Annealing.final_temperature
+    cooling: Annotated[float, Option(metavar="FACTOR", help="anneal.")] = Annealing.cooling
+    seed: Annotated[int, Option(metavar="N", help="anneal.")] = Annealing.seed
+
+    def keywords(self) -> dict[str, Any]:
+        annealing = Annealing(
+            self.searches, self.initial_temperature, self.final_temperature, self.cooling, self.seed
+        )
+        return {"horizon": self.horizon, "annealing": None if annealing == Annealing() else annealing}

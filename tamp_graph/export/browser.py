@@ -1,0 +1,66 @@
+"""A plan's markings and edges, for Neo4j Browser and for notebooks."""
+
+import re
+from string import Template
+from typing import TYPE_CHECKING
+
+from tamp_graph.errors import InputError, MissionError, StoreError
+from tamp_graph.files.queries import query
+from tamp_graph.plan.result import Plan, Target
+from tamp_graph.store import store_address
+from tamp_graph.store.neo4j.login import Login
+
+if TYPE_CHECKING:
+    from py2neo import Graph, Subgraph
+
+
+def to_cypher(plan: Plan) -> str:
+    """A query with its values written in. They are numbers and plain words, never a user's text."""
+    values = _target(plan)._asdict()
+    literals = {
+        key: value if isinstance(value, int) else "'" + re.sub(r"\W", "", value) + "'"
+        for key, value in values.items()
+    }
+    return Template(query("read/plan")).substitute(literals)
+
+
+def to_subgraph(plan: Plan, graph: "Graph | None" = None) -> "Subgraph":
+    """The plan's markings and edges as a py2neo Subgraph, bound to the server. Needs the `py2neo` extra.
+
+    `graph` is a py2neo connection. The default is the server in $TAMP_GRAPH_STORE, with the usual login.
+    """
+    try:
+        from py2neo.errors import ConnectionBroken, ConnectionUnavailable, Neo4jError, ServiceUnavailable
+    except ImportError as error:
+        raise ImportError("to_subgraph needs py2neo. Install tamp-graph with its `py2neo` extra.") from error
+    target = _target(plan)
+    try:
+        connected = _connect() if graph is None else graph
+        subgraph = connected.query(query("read/plan"), target._asdict()).to_subgraph()
+    except (ConnectionBroken, ConnectionUnavailable, Neo4jError, ServiceUnavailable) as error:
+        raise StoreError(
+            f"py2neo could not read the plan ({error}). Check the server and the login."
+        ) from error
+    if subgraph is None:
+        raise StoreError("the server does not hold this plan's graph. Build the site there, and plan again.")
+    return subgraph
+
+
+def _target(plan: Plan) -> Target:
+    if plan._target is None:
+        raise MissionError(
+            "this plan is not a path in a stored graph, so Neo4j cannot show it. Use the `graph` solver, "
+            "with no schedule, `park`, named robot, undeclared region or `avoid` that needs a wider berth."
+        )
+    return plan._target
+
+
+def _connect() -> "Graph":
+    from py2neo import Graph
+
+    address = store_address()
+    if "://" not in address:
+        raise InputError("give a py2neo Graph, or set TAMP_GRAPH_STORE to a Neo4j address.")
+    auth, database = Login.for_server(address)
+    # py2neo's own routing predates Neo4j 5, so it talks to the one server named.
+    return Graph(re.sub("^neo4j", "bolt", address), auth=auth, name=database)

@@ -1,0 +1,17 @@
+"""A plan as a notebook shows it."""
+
+import base64
+from typing import Any
+
+from tamp_graph.plan.result import Plan
+
+
+def display(plan: Plan) -> dict[str, Any]:
+    """Its picture, and its outcome in words for where pictures cannot be shown."""
+    from tamp_graph.export.pictures.draw import plan_picture  # matplotlib is slow to import
+
+    cost = "" if plan.cost is None else f", cost {plan.cost:.6g}"
+    return {
+        "image/png": base64.b64encode(plan_picture(plan, ".png")).decode(),
+        "text/plain": f"<Plan: {plan.status}{cost}>",
+    }

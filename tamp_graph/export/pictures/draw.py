@@ -1,0 +1,146 @@
+"""A site, or a plan on it, as an image file."""
+
+import io
+import itertools
+import os
+import textwrap
+from collections import Counter
+from pathlib import Path
+
+from matplotlib.lines import Line2D
+
+from tamp_graph.export.pictures import SUFFIXES, require_plan_suffix
+from tamp_graph.export.pictures.animation import animate
+from tamp_graph.export.pictures.lettering import lettering, warn_of_boxes
+from tamp_graph.export.pictures.node_ids import draw_node_ids
+from tamp_graph.export.pictures.routes import draw_routes
+from tamp_graph.export.pictures.sheet import BLOCKED, Sheet
+from tamp_graph.files.output import require_suffix, require_writable, write_file
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.mission.normal import normalise
+from tamp_graph.mission.syntax import Formula, Not, conjuncts, literals, regions_avoided, regions_named
+from tamp_graph.plan.result import Plan, origin_of
+from tamp_graph.site.model import Site
+
+_COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#7B52AB",
+    "#56B4E9",
+    "#8C564B",
+    "#6B8E23",
+    "#E0218A",
+    "#333333",
+)
+_MOST_LABELS = 150
+_MOST_IN_LEGEND = 20
+
+
+def draw_site(site: Site, path: str | os.PathLike[str]) -> None:
+    """Draw the map with its axes, regions and robots, as `.png` or `.svg`."""
+    suffix = require_suffix(Path(path), *SUFFIXES)
+    require_writable([Path(path)], site.sources)
+    with lettering(_names(site)):
+        sheet = Sheet(site, f"{site.name}: {site.map.describe()}")
+        declared = [name for name, region in site.regions.items() if region.declared]
+        for name in declared[: 2 * _MOST_LABELS]:
+            sheet.draw_region(name, "wanted")
+        _draw_starts(sheet, list(site.robots.values()))
+        _finish(sheet, list(site.robots.values()), suffix)
+        write_file(Path(path), _render(sheet, suffix))
+
+
+def draw_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Draw a plan as `.png` or `.svg`, or its schedule as `.gif`."""
+    scheduled = all(route.schedule for route in plan.robots.values())
+    suffix = require_plan_suffix(Path(path), scheduled=scheduled)
+    require_writable([Path(path)], origin_of(plan).situation.site.sources)
+    write_file(Path(path), plan_picture(plan, suffix))
+
+
+def plan_picture(plan: Plan, suffix: str) -> bytes:
+    situation, mission, _ = origin_of(plan)
+    site = situation.site
+    colours = dict(zip(site.robots, itertools.cycle(_COLOURS)))
+    routes = {robot: list(map(site.map.locate, route.path)) for robot, route in plan.robots.items()}
+    with lettering(_names(site)):
+        outcome = plan.status if plan.cost is None else f"{plan.status}, cost {plan.cost:.6g}"
+        sheet = Sheet(site, textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome)
+        _draw_regions(sheet, mission)
+        for place in sorted(situation.closed, key=str):
+            sheet.draw_blocked(site.region_at(place).nodes)
+        coloured = [(nodes, colours[robot]) for robot, nodes in routes.items()]
+        draw_routes(sheet, coloured)
+        _draw_starts(sheet, situation.starts)
+        _draw_lifts_and_ends(sheet, coloured)
+        _draw_legend(sheet, plan, colours, blocked=bool(situation.blocked))
+        _finish(sheet, [*situation.starts, *situation.blocked, *itertools.chain(*routes.values())], suffix)
+        if suffix != ".gif":
+            return _render(sheet, suffix)
+        schedule = {robot: [start] for robot, start in zip(site.robots, situation.starts)}
+        for robot, route in plan.robots.items():
+            schedule[robot] = [site.map.locate(position) for position in route.schedule or ()]
+        return animate(sheet, schedule, colours)
+
+
+def _names(site: Site) -> list[str]:
+    nodes = [*site.map.names, *site.map.floors] if isinstance(site.map, GraphMap) else []
+    return [site.name, *site.regions, *site.robots, *nodes]
+
+
+def _draw_regions(sheet: Sheet, mission: Formula) -> None:
+    """A region is hatched if it must be avoided, or if it may be and the mission never asks for it."""
+    named = regions_named(mission)
+    wanted = set().union(*(regions_named(atom) for atom, positive in literals(mission) if positive))
+    bans = [regions_avoided(part) for part in conjuncts(normalise(mission)) if isinstance(part, Not)]
+    avoided = (regions_avoided(mission) - wanted).union(*bans)
+    few = sum(region.declared for region in sheet.site.regions.values()) <= _MOST_LABELS // 5
+    for name, region in sheet.site.regions.items():
+        if name in named or (region.declared and few):
+            sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in wanted else "other")
+
+
+def _draw_starts(sheet: Sheet, starts: list[int]) -> None:
+    for robot, start, colour in zip(sheet.site.robots, starts, itertools.cycle(_COLOURS)):
+        sheet.mark(start, "o", colour, "white")
+        sheet.label(start, robot, below=True, colour=colour)
+
+
+def _draw_lifts_and_ends(sheet: Sheet, routes: list[tuple[list[int], str]]) -> None:
+    ended = Counter[int]()
+    for nodes, colour in routes:
+        for here, there in itertools.pairwise(nodes):
+            if sheet.floor_of(here) != sheet.floor_of(there):
+                sheet.mark(here, "D", colour, "white")
+                sheet.mark(there, "D", colour, "white")
+                sheet.label(here, f"to {sheet.floor_of(there)}", below=True, colour=colour)
+        if len(nodes) > 1:
+            sheet.mark(nodes[-1], "s", colour, colour, 8 + 4 * min(ended[nodes[-1]], 3))
+            ended[nodes[-1]] += 1
+
+
+def _draw_legend(sheet: Sheet, plan: Plan, colours: dict[str, str], *, blocked: bool) -> None:
+    legend = {
+        f"{robot}: {route.cost:.4g}": Line2D([], [], color=colours[robot], lw=2)
+        for robot, route in itertools.islice(plan.robots.items(), _MOST_IN_LEGEND)
+    }
+    legend["start"] = Line2D([], [], ls="", marker="o", mec="#333333", mfc="white", mew=2)
+    legend["end"] = Line2D([], [], ls="", marker="s", color="#333333")
+    if blocked:
+        legend["blocked"] = Line2D([], [], ls="", marker="X", ms=8, color=BLOCKED)
+    sheet.figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
+
+
+def _finish(sheet: Sheet, chief_nodes: list[int], suffix: str) -> None:
+    draw_node_ids(sheet, chief_nodes, zoomable=suffix == ".svg")
+    warn_of_boxes(sheet.figure)
+
+
+def _render(sheet: Sheet, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    labels = [text for axes in sheet.panels.values() for text in axes.texts]  # some overhang their panel
+    shown = [*sheet.figure.get_default_bbox_extra_artists(), *labels]
+    sheet.figure.savefig(buffer, format=suffix[1:], bbox_inches="tight", bbox_extra_artists=shown)
+    return buffer.getvalue()

@@ -1,0 +1,122 @@
+"""A first site file for a map: commented, and ready to plan on."""
+
+import json
+import logging
+import os
+from pathlib import Path
+
+import numpy as np
+
+from tamp_graph.files.output import require_new, write_file
+from tamp_graph.files.text import clean_name
+from tamp_graph.maps.base import Map, Position
+from tamp_graph.maps.floors import heights
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.maps.pixels import Pixels
+from tamp_graph.maps.rmf import DEFAULT_LIFT_COST
+from tamp_graph.paths.shortest import mainland
+from tamp_graph.site.map_reader import read_map
+from tamp_graph.site.schema import MapSpec
+
+MISSION = "visit(pickup) and visit(inspect) and end(dock)"
+_RADIUS = 0.22  # Nav2's default
+
+
+def init_site(map_file: str | os.PathLike[str], output: str | os.PathLike[str] | None = None) -> Path:
+    """Write a first site file for a map, and return its path. It replaces no file."""
+    path = Path(output or f"{Path(map_file).stem}.site.yaml")
+    require_new(path)
+    write_file(path, starter_site(Path(map_file), path).encode(errors="replace"), overwrite=False)
+    return path
+
+
+def starter_site(map_file: Path, site_file: Path) -> str:
+    # The settings for a ROS map do not count as given, so other kinds of map do not refuse them.
+    spec = MapSpec.model_construct({"file"}, file=str(map_file), robot_radius=0, crop=True)
+    site_map, regions = read_map(spec, Path())
+    shape, units, shapes = "cells", "[column, row], from the top left", "`cells` or `rect: [x0, y0, x1, y1]`"
+    options = ["moves: 4  # or 8, for diagonals"]
+    if isinstance(site_map, MetricGrid):
+        site_map, radius = _with_radius(map_file, site_map)
+        shape, units = "points", "[x, y] in metres, in the map frame"
+        shapes = "`points`, `rect: [x0, y0, x1, y1]` or `polygon: [[x, y], ...]`"
+        options = [
+            f"cell_size: {site_map.step}  # metres; smaller cells find narrower gaps, and plan more slowly",
+            f"robot_radius: {radius}  # metres kept clear of walls; set it to your robot's",
+            "moves: 8  # or 4, for no diagonals",
+            "crop: true  # leave out the padding around the free space",
+            "# keepout: mask.yaml",
+        ]
+    elif isinstance(site_map, GraphMap):
+        shape, units = "nodes", "names of nodes"
+        shapes = "`nodes`" + (". Named waypoints are regions already" if regions else ", `rect` or `polygon`")
+        options = _lift_options(site_map.floors) if site_map.floors else []
+    pickup, inspect, dock, first, second = map(_written, _spread(site_map, 5))
+    examples = {
+        "pickup": f"{{{shape}: [{pickup}]}}",
+        "inspect": f"{{{shape}: [{inspect}]}}",
+        "dock": f"{{{shape}: [{dock}], use: [end]}}  # missions may only end here",
+    }
+    relative = os.path.relpath(map_file.parent.resolve() / map_file.name, site_file.parent.resolve())
+    lines = [
+        f"# A tamp-graph site. Positions are {units}.",
+        "# `tamp-graph show THIS-FILE --plot site.png` draws it with axes, to help you find them.",
+        f"name: {_written(clean_name(map_file.stem))}",
+        "map:",
+        f"  file: {_written(Path(relative).as_posix())}  # relative to this file",
+        *(f"  {option}" for option in options),
+        "",
+        f"# Replace these examples. A region takes {shapes}.",
+        "regions:",
+        *(
+            f"  # {name} is a waypoint of the map" if name in regions else f"  {name}: {example}"
+            for name, example in examples.items()
+        ),
+        "",
+        "# Where each robot starts.",
+        "robots:",
+        f"  r1: {first}",
+        f"  r2: {second}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _with_radius(map_file: Path, plain: MetricGrid) -> tuple[MetricGrid, float]:
+    pixels = Pixels.of(plain)
+    assert pixels
+    narrowed = pixels.grid(plain.step, _RADIUS, plain.moves)
+    if narrowed.free.sum() >= 20:
+        return narrowed, _RADIUS
+    logging.getLogger("tamp_graph").warning(
+        "%s: it has too little room for a robot of radius %g m, so `robot_radius` is 0.", map_file, _RADIUS
+    )
+    return plain, 0
+
+
+def _lift_options(floors: list[str]) -> list[str]:
+    levels = list(dict.fromkeys(floors))
+    height = heights(levels)
+    order = _written(sorted(levels, key=lambda level: height.get(level, 0)))
+    return [
+        f"lift_cost: {DEFAULT_LIFT_COST:g}  # metres that a ride of one level is worth",
+        *([f"# floors: {order}  # from bottom to top"] if len(levels) > 2 else []),
+    ]
+
+
+def _spread(site_map: Map, count: int) -> list[Position]:
+    """Positions far from one another and from the rim, all reachable from each other."""
+    nodes = mainland(site_map)
+    points = site_map.coordinates(nodes)
+    offset = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    inner = np.argsort(offset, kind="stable")[: max(count, len(nodes) * 3 // 4)]
+    apart, chosen = np.full(len(inner), np.inf), []
+    for _ in range(count):
+        chosen.append(inner[apart.argmax()])
+        apart = np.minimum(apart, np.linalg.norm(points[inner] - points[chosen[-1]], axis=1))
+    return site_map.positions(nodes[chosen])
+
+
+def _written(value: object) -> str:
+    """JSON is YAML too, and quotes whatever needs it."""
+    return json.dumps(value, ensure_ascii=False)

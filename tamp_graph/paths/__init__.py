@@ -1,0 +1,1 @@
+"""Shortest paths on a map, with some of it closed."""

@@ -1,3 +1,0 @@
-"""Sites and plans as pictures. Importing the modules here loads matplotlib."""
-
-SUFFIXES = (".png", ".svg")

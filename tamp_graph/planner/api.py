@@ -1,0 +1,118 @@
+"""The planner, as Python programs and the command line use it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from tamp_graph.errors import StoreError, require_choice
+from tamp_graph.plan.result import Plan
+from tamp_graph.planner.catalogue import describe_site
+from tamp_graph.planner.pipeline import plan_mission
+from tamp_graph.planner.request import Request, read_changes
+from tamp_graph.planner.site_source import SiteSource
+from tamp_graph.runtime.budget import DEFAULT_SECONDS
+from tamp_graph.runtime.reporting import QUIET, Reporter
+from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
+from tamp_graph.solvers.parameters import Annealing
+from tamp_graph.store.protocol import Replaced
+
+CONSTRUCTIONS = ("compact", "paper")
+
+_ATTEMPTS = 20
+
+
+class Planner:
+    """Answers missions on one site. One planner may be shared between threads.
+
+    `site` is a `Site`, a site file, or the name of a site in the store. `store` is a folder or a Neo4j
+    address; the default is $TAMP_GRAPH_STORE, or else the user's data folder.
+    """
+
+    def __init__(
+        self,
+        site: Site | str | os.PathLike[str],
+        store: str | os.PathLike[str] | None = None,
+        *,
+        _reporter: Reporter = QUIET,
+    ) -> None:
+        self._reporter = _reporter
+        self._source = SiteSource(site, store, _reporter)
+
+    @property
+    def site(self) -> Site:
+        return self._source.version.site
+
+    def build(self, construction: str = "compact") -> dict[str, Any]:
+        """Publish the site and its graph, replacing what has its name. Returns what `build --json` prints."""
+        require_choice("construction", construction, CONSTRUCTIONS)
+        return self._source.build(construction)
+
+    def plan(
+        self,
+        mission: str,
+        *,
+        solver: str = "auto",
+        at: Mapping[str, Any] | None = None,
+        block: Iterable[Any] | None = None,
+        time_limit: float | None = None,
+        collision_free: bool = False,
+        horizon: int | None = None,
+        annealing: Annealing | None = None,
+    ) -> Plan:
+        """The cheapest routes that satisfy the mission.
+
+        `at` gives the robots that have left their starts, and `block` positions that are closed.
+        `time_limit` is in seconds, and bounds any search; the default is 60.
+        `collision_free` gives each route a `schedule` in which no two robots meet.
+        """
+        seconds = DEFAULT_SECONDS if time_limit is None else time_limit
+        request = Request(solver, *read_changes(at, block), seconds, collision_free, horizon, annealing)
+        request.validate()
+        for _ in range(_ATTEMPTS):
+            version = self._source.version
+            try:
+                return plan_mission(self._source, version, mission, request)
+            except Replaced:
+                self._source.refresh(version)
+        raise StoreError(
+            f"the site {self.site.name!r} keeps being replaced. Try again when the builds are done."
+        )
+
+    def check(
+        self,
+        mission: str,
+        plan: Plan | Mapping[str, Any] | str | os.PathLike[str],
+        *,
+        at: Mapping[str, Any] | None = None,
+        block: Iterable[Any] | None = None,
+        collision_free: bool = False,
+    ) -> float:
+        """The cost of a plan from anywhere, or an `InvalidPlanError` that says what is wrong with it.
+
+        `plan` is a `Plan`, its JSON as a dict, or a file that holds it. `collision_free` demands a schedule.
+        """
+        from tamp_graph.plan.plan_file import check_document, check_file  # pydantic is slow to import
+
+        version = self._source.version
+        formula = version.parser.parse(mission)
+        situation = Situation.of(version.site, *read_changes(at, block))
+        if isinstance(plan, str | os.PathLike):
+            return check_file(situation, formula, Path(plan), collision_free=collision_free)
+        document = plan.to_dict() if isinstance(plan, Plan) else plan
+        return check_document(situation, formula, document, collision_free=collision_free)
+
+    def describe(self) -> dict[str, Any]:
+        """What `show --json` prints."""
+        return describe_site(self._source)
+
+    def close(self) -> None:
+        self._source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()

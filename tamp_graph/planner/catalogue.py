@@ -1,0 +1,49 @@
+"""What a store holds: listing, describing and removing sites."""
+
+import os
+from contextlib import closing
+from typing import Any
+
+from tamp_graph.files.text import clean_name
+from tamp_graph.planner.site_source import SiteSource
+from tamp_graph.runtime.reporting import QUIET, Reporter
+from tamp_graph.store import open_store
+
+Address = str | os.PathLike[str] | None
+
+
+def list_sites(store: Address = None) -> list[dict[str, Any]]:
+    """What `list --json` prints."""
+    with closing(open_store(store)) as opened:
+        return [entry.to_dict() for entry in opened.entries()]
+
+
+def drop_site(name: str, store: Address = None, *, _reporter: Reporter = QUIET) -> None:
+    """Remove a site from the store."""
+    with closing(open_store(store)) as opened:
+        if not opened.drop(clean_name(name), _reporter):
+            raise opened.missing(clean_name(name))
+
+
+def clean_store(store: Address = None, *, _reporter: Reporter = QUIET) -> int:
+    """Delete what replaced versions and killed builds left, and return how many there were."""
+    with closing(open_store(store)) as opened:
+        return opened.clean(_reporter)
+
+
+def describe_site(source: SiteSource) -> dict[str, Any]:
+    site = source.version.site
+    stored = source.version.stored or source.store.open(site.name)
+    built = stored is not None and stored.entry.is_of(site)
+    published = {"note": "the store holds a different site of this name"} if stored else {}
+    return {
+        "name": site.name,
+        "built": built,
+        **(stored.entry.to_dict() if stored and built else published),
+        "map": site.map.describe(),
+        "regions": {
+            name: {"use": list(region.use), "positions": len(region.nodes)}
+            for name, region in site.regions.items()
+        },
+        "robots": {robot: site.map.position(node) for robot, node in site.robots.items()},
+    }

@@ -1,0 +1,80 @@
+"""How long a solver may take."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tamp_graph.runtime.reporting import QUIET, Reporter
+
+DEFAULT_SECONDS = 60.0
+
+
+class OutOfTime(Exception):
+    """The budget ran out before there was anything to report."""
+
+
+class Budget:
+    def __init__(self, seconds: float = DEFAULT_SECONDS, reporter: Reporter = QUIET) -> None:
+        self.seconds = seconds
+        self.reporter = reporter
+        self._started = time.perf_counter()
+        self._interrupted = False
+        self._kept_back = min(0.5, seconds / 20)
+
+    @property
+    def used(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def left(self) -> float:
+        """For searching. A little is kept back to write out and check the plan."""
+        return 0.0 if self._interrupted else max(0.0, self.seconds - self._kept_back - self.used)
+
+    def keep_back(self, seconds: float) -> None:
+        """End the search this long before the limit, for work that must follow it."""
+        self._kept_back = max(self._kept_back, seconds)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For start-up and building, which do not count."""
+        used = self.used
+        yield
+        self._started = time.perf_counter() - used
+
+    @property
+    def ending(self) -> str:
+        """Why the search stopped, as the start of a sentence."""
+        return (
+            "The search was interrupted"
+            if self._interrupted
+            else f"The time limit of {self.seconds:g} s was reached"
+        )
+
+    def require_time(self, seconds: float = 0.0) -> None:
+        """Give up, unless there is more than this left for work that cannot be stopped."""
+        if self.left <= seconds:
+            self._kept_back += seconds
+            raise OutOfTime
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Where the reporter allows it, Ctrl-C ends the budget and keeps what has been found."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not self.reporter.absorb_interrupt():
+                raise
+            self._interrupted = True
+
+    @contextmanager
+    def stage(self, description: str) -> Iterator[Callable[[], None]]:
+        """A progress bar of the time used. Call the function to move it on."""
+        with self.reporter.stage(description, self.seconds) as advance:
+            left = self.seconds
+
+            def tick() -> None:
+                nonlocal left
+                advance(left - self.left)
+                left = self.left
+
+            yield tick

@@ -1,0 +1,23 @@
+"""A named part of a map."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+Place = int | str
+"""A node, or a region's name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    nodes: np.ndarray
+    """Free nodes, sorted."""
+    use: tuple[str, ...] = ("visit", "end")
+    declared: bool = True
+    """False for a region that came with the map. The stored graph leaves those out."""
+    fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    """On a map in metres: the other cells that its shapes overlap, free or not."""
+
+    @property
+    def footprint(self) -> np.ndarray:
+        return np.concatenate([self.nodes, self.fringe])

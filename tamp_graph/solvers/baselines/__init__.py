@@ -1,0 +1,1 @@
+"""The paper's two baselines, against which the graph is measured."""

@@ -1,0 +1,217 @@
+"""Simulated annealing over which robot serves which goal, and in what order."""
+
+import math
+import random
+from typing import NamedTuple
+
+import numpy as np
+
+from tamp_graph.mission.normal import FALSE, join
+from tamp_graph.mission.syntax import And, Formula, Or
+from tamp_graph.paths.roadmap import Roadmap
+from tamp_graph.runtime.budget import Budget, OutOfTime
+from tamp_graph.runtime.compiled import inner_kernel, kernel
+from tamp_graph.site.situation import Situation
+from tamp_graph.solvers.direct.goals import Goal, merge_choices
+from tamp_graph.solvers.direct.routing import Matrices, Routes, RoutingProblem, Tour
+from tamp_graph.solvers.parameters import Annealing
+
+_DRAWS = 12
+_WORK_AT_ONCE = 20_000_000  # tour entries summed between looks at the clock
+
+
+class _State(NamedTuple):
+    """Tokens are the robots, then the visit goals. In `order`, a goal is served by the robot before it."""
+
+    order: np.ndarray
+    point: np.ndarray
+    """[token]: where it is served."""
+    final: np.ndarray
+    """[robot]: the class that it finishes in."""
+
+
+class _Rules(NamedTuple):
+    owner: np.ndarray
+    """[token]: the one robot that may serve it, or -1."""
+    first_choice: np.ndarray
+    choices: np.ndarray
+    """Token t may be served at `choices[first_choice[t]:first_choice[t + 1]]`."""
+    end_goals: np.ndarray
+    penalty: float
+    """More than any tours cost, charged for each broken rule."""
+
+
+def best_of_draws(
+    roadmap: Roadmap, situation: Situation, formula: Formula, settings: Annealing, budget: Budget
+) -> Routes | None:
+    """Annealing needs a conjunction of goals, so any other `or` is decided by a few seeded draws."""
+    rng = random.Random(settings.seed)
+
+    def draw(part: Formula) -> Formula:
+        if isinstance(part, And):
+            return join(And, [draw(operand) for operand in part.operands])
+        return draw(rng.choice(part.operands)) if isinstance(part, Or) and part.operands else part
+
+    found, merged = [], merge_choices(formula)
+    for conjunction in dict.fromkeys(draw(merged) for _ in range(_DRAWS)):
+        try:
+            problem = (
+                None if conjunction == FALSE else RoutingProblem(roadmap, situation, conjunction, budget)
+            )
+        except OutOfTime:
+            break
+        if problem and (tours := anneal(problem, settings, budget)):
+            found.append(problem.routes(tours))
+    return min(found, default=None)
+
+
+def anneal(problem: RoutingProblem, settings: Annealing, budget: Budget) -> list[Tour] | None:
+    """Tours that meet the problem's required goals, if any were found."""
+    matrices, robots = problem.matrices, len(problem.situation.starts)
+    goals = list(enumerate(problem.goals[: problem.required]))
+    visits: list[tuple[int, Goal]] = [(row, goal) for row, goal in goals if goal.kind == "visit"]
+    choices = [*np.arange(robots)[:, None], *(np.flatnonzero(matrices.at_point[row]) for row, _ in visits)]
+    if not all(map(len, choices)):
+        return None
+    legs = np.concatenate([matrices.travel.ravel(), matrices.finish.ravel()])
+    legs = legs[(legs > 0) & (legs < np.inf)]
+    typical, longest = (legs.mean(), legs.max()) if len(legs) else (1.0, 1.0)
+    rules = _Rules(
+        owner=np.array([-1] * robots + [-1 if goal.robot is None else goal.robot for _, goal in visits]),
+        first_choice=np.cumsum([0, *map(len, choices)]),
+        choices=np.concatenate(choices),
+        end_goals=np.array([row for row, goal in goals if goal.kind == "end"], np.int64),
+        penalty=float(longest * (len(choices) + 1)),
+    )
+    state = _State(
+        np.arange(len(choices)), rules.choices[rules.first_choice[:-1]], matrices.may_finish.argmax(axis=1)
+    )
+    best = _State(*(array.copy() for array in state))
+
+    rng = np.random.default_rng(settings.seed)
+    searches = settings.searches or 25 * len(choices) + 50
+    temperature = settings.initial_temperature
+    at_once = max(1, _WORK_AT_ONCE // len(choices))
+    with budget.interruptible():
+        while temperature >= settings.final_temperature and budget.left:
+            done = 0
+            while done < searches and budget.left:
+                _search(
+                    matrices, rules, state, best, typical * temperature, min(at_once, searches - done), rng
+                )
+                done += at_once
+            temperature *= settings.cooling
+    if _cost(matrices, rules, best) >= rules.penalty:
+        return None
+
+    tours: list[Tour] = [([], final) for final in best.final.tolist()]
+    for token in best.order.tolist():
+        if token < robots:
+            points = tours[token][0]
+        elif best.point[token] not in points:
+            points.append(int(best.point[token]))
+    return tours
+
+
+@inner_kernel
+def _cost(matrices: Matrices, rules: _Rules, state: _State) -> float:
+    robots, total = len(state.final), 0.0
+    robot = here = group = 0
+    for i in range(len(state.order) + 1):
+        token = state.order[i] if i < len(state.order) else 0
+        if token >= robots:
+            total += min(matrices.travel[group, here, state.point[token]], rules.penalty)
+            if rules.owner[token] >= 0 and rules.owner[token] != robot:
+                total += rules.penalty
+            here = state.point[token]
+            continue
+        if i:
+            final = state.final[robot]
+            total += min(matrices.finish[group, here, final], rules.penalty)
+            total += 0 if matrices.may_finish[robot, final] else rules.penalty
+        robot, here, group = token, token, matrices.group[token]
+    for goal in rules.end_goals:
+        met = False
+        for robot in range(robots):
+            met |= matrices.concerns[goal, robot] and matrices.in_class[goal, state.final[robot]]
+        total += 0 if met else rules.penalty
+    return total
+
+
+@inner_kernel
+def _copy(source: _State, target: _State) -> None:
+    for i in range(len(source.order)):
+        target.order[i], target.point[i] = source.order[i], source.point[i]
+    for i in range(len(source.final)):
+        target.final[i] = source.final[i]
+
+
+@inner_kernel
+def _reverse(order: np.ndarray, first: int, last: int) -> None:
+    for i in range((last - first + 1) // 2):
+        order[first + i], order[last - i] = order[last - i], order[first + i]
+
+
+@inner_kernel
+def _carry_stretch(
+    order: np.ndarray, first: int, last: int, length: int, from_front: bool, backwards: bool
+) -> None:
+    """Carry `length` tokens from one end of first..last to the other."""
+    _reverse(order, first, last)
+    cut = last - length if from_front else first + length - 1
+    if from_front or not backwards:
+        _reverse(order, first, cut)
+    if not (from_front and backwards):
+        _reverse(order, cut + 1, last)
+
+
+@inner_kernel
+def _change_finals(finals: np.ndarray, one: int, other: int, new: int, swap: bool) -> None:
+    """The other robot takes this one's class, and this one takes the other's or a new one."""
+    finals[other], finals[one] = finals[one], finals[other] if swap and one != other else new
+
+
+@inner_kernel
+def _change_point(rules: _Rules, state: _State, token: int, draw: float) -> None:
+    first, end = rules.first_choice[token], rules.first_choice[token + 1]
+    state.point[token] = rules.choices[first + int(draw * (end - first))]
+
+
+@kernel
+def _search(
+    matrices: Matrices,
+    rules: _Rules,
+    state: _State,
+    best: _State,
+    temperature: float,
+    searches: int,
+    rng: np.random.Generator,
+) -> None:
+    """Metropolis steps at one temperature. Robot 0 stays first in the order."""
+    tokens, classes = len(state.order), matrices.finish.shape[2]
+    trial = _State(state.order.copy(), state.point.copy(), state.final.copy())
+    cost, best_cost = _cost(matrices, rules, state), _cost(matrices, rules, best)
+    for _ in range(searches if tokens > 1 or classes > 1 else 0):
+        move, u, v = rng.random(), rng.random(), rng.random()
+        first, last = 1 + int(min(u, v) * (tokens - 1)), 1 + int(max(u, v) * (tokens - 1))
+        if classes > 1 and (move < 0.1 or tokens == 1):
+            one, other = int(u * len(state.final)), int(rng.random() * len(state.final))
+            _change_finals(trial.final, one, other, int(v * classes), move < 0.05)
+        elif move < 0.4:
+            _reverse(trial.order, first, last)
+        elif move < 0.5:
+            trial.order[first], trial.order[last] = trial.order[last], trial.order[first]
+        else:
+            length = 1 + int(rng.random() ** 4 * (last - first))
+            _carry_stretch(trial.order, first, last, length, rng.random() < 0.5, rng.random() < 0.5)
+        if len(rules.choices) > tokens and rng.random() < 0.5:
+            _change_point(rules, trial, trial.order[first if rng.random() < 0.5 else last], rng.random())
+        trial_cost = _cost(matrices, rules, trial)
+        if trial_cost <= cost or rng.random() < math.exp((cost - trial_cost) / temperature):
+            _copy(trial, state)
+            cost = trial_cost
+            if cost < best_cost:
+                _copy(trial, best)
+                best_cost = cost
+        else:
+            _copy(state, trial)
