@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,6 +9,9 @@ import pytest
 
 from tamp_graph.cli import main
 from tests.server import Server
+
+# A shell has its background jobs ignore Ctrl-C, which the processes that tests interrupt would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tamp_graph import InputError, Planner, Site, TampGraphError
+from tamp_graph import InputError, LimitError, Planner, Site, TampGraphError
 from tamp_graph.files.container import DamagedError, NewerFormatError, decode, encode
 from tamp_graph.files.text import read_text
 from tamp_graph.maps.movingai import is_movingai, read_movingai
@@ -77,7 +77,8 @@ def mission(data):
         printed = str(parser.parse(text))
     except InputError:
         return
-    assert str(parser.parse(printed)) == printed
+    with suppress(LimitError):  # printing adds brackets, which nest
+        assert str(parser.parse(printed)) == printed
     _planner().plan(text, time_limit=1).to_dict()
 
 
@@ -140,7 +141,9 @@ def _stored():
         "robots": {"r1": "p", "r2": "s"},
     }
     floor = Pixels(np.zeros((10, 14), bool), 0.1, (0.0, 0.0, 0.0)).grid(0.2, 0.05, 8)
-    a, b = Region(np.array([10], np.int32), fringe=np.array([3], np.int32)), Region(np.array([26], np.int32))
+    drawn = (np.array([(0.6, 0.1), (0.8, 0.1), (0.7, 0.4)]),)
+    a = Region(np.array([10], np.int32), fringe=np.array([3], np.int32), outlines=drawn)
+    b = Region(np.array([26], np.int32))
     sites = (
         Site.from_dict(grid_spec("1a.b .#.2", moves=8)),
         Site.from_dict({"name": "site", **lanes}),

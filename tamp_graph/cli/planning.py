@@ -52,7 +52,8 @@ def plan(
         Outputs(output.waypoints, output.plot, scheduled=search.collision_free),
         TerminalReporter(),
     )
-    with Planner(site, store, _reporter=reporter) as planner, files.guarding(planner.site):
+    with files, Planner(site, store, _reporter=reporter) as planner:
+        files.protect(planner.site.sources, planner.site.map)
         request |= situation.keywords(planner.site)
         if missions:
             raise typer.Exit(_answer_all(missions, partial(planner.plan, **request), output, reporter))

@@ -2,19 +2,21 @@
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
+from tamp_graph.errors import InputError
 from tamp_graph.export import pictures
 from tamp_graph.export.waypoints import SUFFIXES, require_coordinates, write_waypoints
 from tamp_graph.files.output import require_suffix, require_writable
+from tamp_graph.maps.base import Map
 from tamp_graph.plan.result import Plan
-from tamp_graph.site.model import Site
 
 
 class Outputs:
-    """Plan and `write` inside `guarding`, so that no input is lost and no old plan passes for a new one."""
+    """Inside `with`: `protect`, plan, `write`. No input is lost, and no old plan passes for a new one."""
 
     def __init__(self, waypoints: Path | None, plot: Path | None, *, scheduled: bool) -> None:
         if plot:
@@ -23,19 +25,24 @@ class Outputs:
             require_suffix(waypoints, *SUFFIXES)
         self._waypoints, self._plot = waypoints, plot
         self._unwritten = [path for path in (waypoints, plot) if path]
+        self._sources: list[Path] = []
 
-    @contextmanager
-    def guarding(self, site: Site) -> Iterator[None]:
-        require_writable(self._unwritten, site.sources)
-        if self._waypoints:
-            require_coordinates(site.map)
-        try:
-            yield
-        finally:
-            for path in filter(os.path.isfile, self._unwritten):
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for path in filter(os.path.isfile, self._unwritten):
+            with suppress(InputError):  # what may not be replaced is no old plan
+                require_writable([path], self._sources)
                 logging.getLogger("tamp_graph").warning(
                     "%s is stale: it is from before this run, which wrote no plan to it. Do not use it.", path
                 )
+
+    def protect(self, sources: Iterable[Path], site_map: Map) -> None:
+        self._sources = list(sources)
+        require_writable(self._unwritten, self._sources)
+        if self._waypoints:
+            require_coordinates(site_map)
 
     def write(self, plan: Plan) -> None:
         """Without routes there are no poses, but there is a picture: it shows what stood in the way."""

@@ -11,6 +11,8 @@ from pathlib import Path
 from tamp_graph.errors import InputError
 from tamp_graph.files.container import MAGIC
 
+_SITE_KEYS = {"map", "image", "levels", "features"}
+
 
 def require_suffix(path: Path, *suffixes: str) -> str:
     """The path's suffix, which must be one of these."""
@@ -27,7 +29,7 @@ def require_writable(outputs: Iterable[Path], sources: Iterable[Path] = ()) -> N
     for path in outputs:
         _require_room(path)
         identity = _identity(path)
-        if other := taken.get(identity) or (_is_stored_site(path) and "a site in a store"):
+        if other := taken.get(identity) or _site_in(path):
             raise InputError(f"{path}: writing it would replace {other}. Choose another name.")
         taken[identity] = f"{path}, which this run also writes"
 
@@ -62,6 +64,21 @@ def _identity(path: Path) -> tuple[int, int] | str:
         if (status := path.stat()).st_ino:  # some network drives number no file
             return status.st_dev, status.st_ino
     return str(_target(path)).casefold()
+
+
+def _site_in(path: Path) -> str | None:
+    """A run that plans by name reads neither the site file nor its map, and must spare them all the same."""
+    if _is_stored_site(path):
+        return "a site in a store"
+    if path.suffix.lower() in (".yaml", ".yml", ".json") and os.path.isfile(path):
+        from tamp_graph.files.yaml_json import read_document  # YAML is slow to import
+
+        with suppress(InputError):
+            if isinstance(held := read_document(path), dict) and _SITE_KEYS & {
+                str(key).lower() for key in held
+            }:
+                return "a site file or a map"
+    return None
 
 
 def _is_stored_site(path: Path) -> bool:

@@ -11,7 +11,7 @@ _SLACK = 1e-9  # of a cell
 
 def arcs_slipping(grid: GridMap, cells: np.ndarray) -> np.ndarray:
     """The diagonals that pass between two of the cells. Each starts in a cell's own row, beside it."""
-    arcs = _arcs_from(grid, np.union1d(cells - 1, cells + 1))
+    arcs = arcs_from(grid, np.union1d(cells - 1, cells + 1))
     tails, heads = grid.arcs.tails[arcs], grid.arcs.heads[arcs]
     across = heads % grid.width - tails % grid.width
     diagonal = (across != 0) & (heads != tails + across)
@@ -28,7 +28,7 @@ def arcs_too_near(grid: GridMap, cells: np.ndarray) -> np.ndarray:
     gaps, corner = _gaps(grid, cells, math.ceil(radius) + 4)
     near = np.argwhere(gaps[1::2, 1::2] < radius + 1.5) + corner
     near = near[((near >= 0) & (near < grid.terrain.shape)).all(axis=1)]
-    arcs = _arcs_from(grid, near @ (grid.width, 1))
+    arcs = arcs_from(grid, near @ (grid.width, 1))
     tails = grid.arcs.tails[arcs]
     start, end = (
         np.column_stack(np.divmod(nodes, grid.width)) - corner for nodes in (tails, grid.arcs.heads[arcs])
@@ -54,7 +54,7 @@ def _gaps(grid: GridMap, cells: np.ndarray, margin: int) -> tuple[np.ndarray, np
     return distance_transform_edt(outside) / 2, corner
 
 
-def _arcs_from(grid: GridMap, nodes: np.ndarray) -> np.ndarray:
+def arcs_from(grid: GridMap, nodes: np.ndarray) -> np.ndarray:
     tails = grid.arcs.tails
     firsts, ends = (tails.searchsorted(nodes.astype(tails.dtype), side) for side in ("left", "right"))
     counts = ends - firsts

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.paths.clearance import arcs_slipping, arcs_too_near
+from tamp_graph.paths.crossings import arcs_crossing
 from tamp_graph.paths.shortest import adjacency
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.runtime.compiled import kernel
@@ -115,7 +116,7 @@ class Roadmap:
         for region in closure.regions:
             avoided[self.site.regions[region].nodes] = True
         drivable = site_map.arcs_open(blocked) & ~avoided[site_map.arcs.heads]
-        for place in closure.closed if site_map.radius else ():
+        for place in closure.closed:
             drivable[self._too_near(place)] = False
         for region in closure.regions & self.site.touchable:
             drivable[self.arcs_touching(region)] = False
@@ -123,12 +124,10 @@ class Roadmap:
 
     def arcs_touching(self, region: str) -> np.ndarray:
         """The numbers of the arcs that break `avoid(region)`, beside those that enter it."""
-        grid, arcs = self.site.map, [np.zeros(0, np.int64)]
+        grid, arcs = self.site.map, self._too_near(region)
         if isinstance(grid, GridMap) and grid.moves == 8:
-            arcs.append(arcs_slipping(grid, self.site.regions[region].nodes))
-        if grid.radius:
-            arcs.append(self._too_near(region))
-        return np.concatenate(arcs)
+            return np.concatenate([arcs, arcs_slipping(grid, self.site.regions[region].nodes)])
+        return arcs
 
     def _steps_touching(self, region: str) -> frozenset[tuple[int, int]]:
         """The same arcs, as pairs of nodes."""
@@ -138,8 +137,11 @@ class Roadmap:
         return frozenset(zip(tails[arcs].tolist(), heads[arcs].tolist()))
 
     def _arcs_too_near(self, place: Place) -> np.ndarray:
-        assert isinstance(self.site.map, GridMap)
-        return arcs_too_near(self.site.map, self.site.region_at(place).footprint)
+        site_map, region = self.site.map, self.site.region_at(place)
+        arcs = [np.zeros(0, np.int64), *(arcs_crossing(site_map, corners) for corners in region.outlines)]
+        if isinstance(site_map, GridMap) and site_map.radius:
+            arcs.append(arcs_too_near(site_map, region.footprint))
+        return np.concatenate(arcs)
 
     def _grow(self, matrix: csr_array, source: int) -> ShortestPaths:
         if self._step is None:

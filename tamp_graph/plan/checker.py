@@ -10,12 +10,14 @@ from collections.abc import Callable
 from itertools import pairwise, repeat
 from typing import TypeVar
 
+import numpy as np
+
 from tamp_graph.errors import InvalidPlanError
-from tamp_graph.maps.base import Paths, Position, format_position
+from tamp_graph.maps.base import Map, Paths, Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
 from tamp_graph.mission.syntax import And, Formula, Not, Or, Park, Term, conjuncts
-from tamp_graph.plan.clearance import Cell, Zone
+from tamp_graph.plan.clearance import Cell, Zone, runs_through
 from tamp_graph.plan.collisions import check_schedule
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
@@ -44,7 +46,7 @@ class Checker:
         self._site, self._map = site, site.map
         self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
         self._blocked: frozenset[int] = frozenset()
-        self._closed: dict[Place, Zone] = {}
+        self._closed: dict[Place, Callable[[Step], bool]] = {}
         self._step_costs = _Remembered(self._step_cost)
         self._touching = _Remembered(self._steps_touching)
         self._regions = _Remembered[str, frozenset[Position]](
@@ -58,8 +60,7 @@ class Checker:
         if situation.blocked:
             checker._blocked = situation.blocked
             checker._step_costs = _Remembered(checker._step_cost)
-            if self._map.radius:
-                checker._closed = {place: self._zone(place) for place in sorted(situation.closed, key=str)}
+            checker._closed = {place: self._nearness(place) for place in sorted(situation.closed, key=str)}
         return checker
 
     def check(self, mission: Formula, paths: Paths, schedule: Paths | None = None) -> dict[str, float]:
@@ -117,37 +118,49 @@ class Checker:
 
     def _steps_touching(self, region: str) -> dict[Step, bool]:
         grid, nodes = self._map, set(self._site.regions[region].nodes.tolist())
-        assert isinstance(grid, GridMap)
-        zone = self._zone(region) if grid.radius else None
+        too_near = self._nearness(region)
 
-        def touches(step: Step) -> bool:
-            (x, y), (to_x, to_y) = cells = _cells(grid, step)
-            slips = {y * grid.width + to_x, to_y * grid.width + x} <= nodes
-            return slips or (zone is not None and zone.is_too_near(*cells))
+        def slips(step: Step) -> bool:
+            if not isinstance(grid, GridMap):
+                return False
+            (x, y), (to_x, to_y) = _cells(grid, step)
+            return {y * grid.width + to_x, to_y * grid.width + x} <= nodes
 
-        return _Remembered(touches)
+        return _Remembered(lambda step: slips(step) or too_near(step))
 
-    def _zone(self, place: Place) -> Zone:
-        assert isinstance(self._map, GridMap)
-        return Zone(self._map, self._site.region_at(place).footprint)
+    def _nearness(self, place: Place) -> Callable[[Step], bool]:
+        """Tells whether a step crosses the place as drawn, or brings the robot's body onto it."""
+        site_map, region = self._map, self._site.region_at(place)
+        zone = Zone(site_map, region.footprint) if isinstance(site_map, GridMap) and site_map.radius else None
+
+        def too_near(step: Step) -> bool:
+            if zone and isinstance(site_map, GridMap) and zone.is_too_near(*_cells(site_map, step)):
+                return True
+            return any(runs_through(corners, *_points(site_map, step)) for corners in region.outlines)
+
+        return too_near
 
     def _step_cost(self, step: Step) -> float:
         here, there = step
         if isinstance(self._map, GridMap):
-            cells = _cells(self._map, step)
-            cost = _grid_step(self._map, self._blocked, *cells)
-            for place, zone in self._closed.items() if cost else ():
-                if zone.is_too_near(*cells):
-                    closed = place if isinstance(place, str) else format_position(self._map.position(place))
-                    raise InvalidPlanError(
-                        f"comes within its radius of {closed}, which is blocked, at {format_position(here)}."
-                    )
+            cost = _grid_step(self._map, self._blocked, *_cells(self._map, step))
         else:
             assert isinstance(self._map, GraphMap)
             cost = _graph_step(self._map, self._blocked, here, there)
         if cost is None:
             raise InvalidPlanError(f"cannot move from {format_position(here)} to {format_position(there)}.")
+        for place, too_near in self._closed.items():
+            if too_near(step):
+                closed = place if isinstance(place, str) else format_position(self._map.position(place))
+                how = "comes within its radius of" if self._map.radius else "crosses"
+                raise InvalidPlanError(f"{how} {closed}, which is blocked, at {format_position(here)}.")
         return cost
+
+
+def _points(site_map: Map, step: Step) -> np.ndarray:
+    if isinstance(site_map, GraphMap):
+        return site_map.points[[site_map.index[str(node)] for node in step]]
+    return np.array(step, float)
 
 
 def _cells(grid: GridMap, step: Step) -> list[Cell]:

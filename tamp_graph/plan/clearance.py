@@ -10,6 +10,7 @@ from tamp_graph.maps.grid import GridMap
 Cell = tuple[int, int]
 
 _SLACK = 1e-9
+_GRAZE = 1.001e-5  # metres
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=2)))
 
 
@@ -60,6 +61,28 @@ class Zone:
             if grid.moves == 8 or to_x == x or to_y == y
             if grid.terrain[to_y, to_x] and grid.terrain[y, to_x] and grid.terrain[to_y, x]
         ]
+
+
+def runs_through(corners: np.ndarray, start: np.ndarray, end: np.ndarray) -> bool:
+    """Whether a straight step passes through a polygon by more than a graze."""
+    if (np.minimum(start, end) > corners.max(axis=0)).any() or (
+        np.maximum(start, end) < corners.min(axis=0)
+    ).any():
+        return False
+    # In complex numbers, and in a frame where the step runs along the real axis from 0 to 1.
+    origin, step = complex(*start), complex(*(end - start))
+    if not step:
+        return False
+    firsts = (corners @ (1, 1j) - origin) / step
+    sides = np.roll(firsts, -1) - firsts
+    cut = (firsts.imag > 0) != ((firsts + sides).imag > 0)
+    cuts = np.sort(firsts[cut].real - firsts[cut].imag / sides[cut].imag * sides[cut].real)
+    for low, high in np.clip(cuts, 0, 1).reshape(-1, 2):
+        offsets = (low + high) / 2 - firsts
+        shares = np.clip((offsets * sides.conj()).real / np.maximum(abs(sides) ** 2, 1e-300), 0, 1)
+        if low < high and abs(offsets - shares * sides).min() * abs(step) > _GRAZE:
+            return True
+    return False
 
 
 def _distance(squares: np.ndarray, start: Cell, end: Cell) -> float:

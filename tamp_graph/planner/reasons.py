@@ -52,13 +52,14 @@ class _Reasons:
             return self._out_of_reach(wanted[0], unwanted)
         return None if unwanted else self._too_many(wanted)
 
-    def _trapped(self, unwanted: list[Term]) -> str:
+    def _trapped(self, unwanted: list[Term]) -> str | None:
         """Robots do not interact, so all these terms bear on one of them."""
         robot = next((term.robot for term in unwanted if term.robot), None)
         avoided = [term for term in unwanted if term.kind == "visit"]
         if avoided == unwanted:
-            robot = robot or next(name for name, at in self._starts.items() if at in self._nodes(avoided))
-            return f"{robot} starts in {_places(avoided)}, which {_avoids(avoided)}."
+            inside = (name for name, at in self._starts.items() if at in self._nodes(avoided))
+            robot = robot or next(inside, None)
+            return robot and f"{robot} starts in {_places(avoided)}, which {_avoids(avoided)}."
         left = _places(term for term in unwanted if term.kind == "end")
         way = f" without passing {self._through(avoided)}" if avoided else ""
         return f"{robot or 'A robot'} has nowhere to stop: it cannot get clear of {left}{way}{self.closed}."

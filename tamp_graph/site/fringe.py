@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from tamp_graph.maps.base import Map
+from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.site.region import Region
 from tamp_graph.site.schema import RegionSpec
@@ -18,9 +19,11 @@ _GRAZE = 1e-6  # of a cell: an outline that follows a cell's side does not overl
 
 
 def with_fringe(region: Region, spec: RegionSpec, grid: Map) -> Region:
-    if not (isinstance(grid, MetricGrid) and grid.radius and (spec.rect or spec.polygon)):
+    if type(grid) is not GridMap:
+        region = replace(region, outlines=tuple(outlines(spec)))
+    if not (isinstance(grid, MetricGrid) and region.outlines):
         return region
-    drawn = [grid.in_cells(corners) for corners in outlines(spec)]
+    drawn = [grid.in_cells(corners) for corners in region.outlines]
     overlapped = union(
         *(interior(corners, grid) for corners in drawn),
         *(along(corners, 0.5 - _GRAZE, grid) for corners in drawn),

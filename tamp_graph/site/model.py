@@ -59,12 +59,12 @@ class Site:
 
     @cached_property
     def touchable(self) -> frozenset[str]:
-        """The regions that a robot can touch without visiting: with its body, or on a diagonal."""
+        """The regions that a robot can touch without visiting: with its body, or between two nodes."""
         diagonals = isinstance(self.map, GridMap) and self.map.moves == 8
         return frozenset(
             name
             for name, region in self.regions.items()
-            if self.map.radius or (diagonals and len(region.nodes) > 1)
+            if self.map.radius or region.outlines or (diagonals and len(region.nodes) > 1)
         )
 
     def regions_for(self, use: str) -> list[str]:
@@ -76,7 +76,9 @@ class Site:
 
     def _pack_details(self) -> Packed:
         fringes = [[name, region.fringe] for name, region in self.regions.items() if len(region.fringe)]
-        return {key: value for key, value in (("map", self.map.details()), ("fringes", fringes)) if value}
+        outlines = [[name, list(region.outlines)] for name, region in self.regions.items() if region.outlines]
+        details = {"map": self.map.details(), "fringes": fringes, "outlines": outlines}
+        return {key: value for key, value in details.items() if value}
 
     def _pack_for_graph(self) -> Packed:
         return {
@@ -99,6 +101,8 @@ class Site:
         }
         for name, fringe in details.get("fringes", ()):
             regions[name] = replace(regions[name], fringe=fringe)
+        for name, outlines in details.get("outlines", ()):
+            regions[name] = replace(regions[name], outlines=tuple(outlines))
         return Site(packed["name"], site_map, regions, dict(packed["robots"]))
 
     def __repr__(self) -> str:

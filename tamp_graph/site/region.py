@@ -17,6 +17,8 @@ class Region:
     """False for a region that came with the map. The stored graph leaves those out."""
     fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     """On a map in metres: the other cells that its shapes overlap, free or not."""
+    outlines: tuple[np.ndarray, ...] = ()
+    """Its rectangle and polygon as drawn, each [corner, x and y]. A step can cross one between two nodes."""
 
     @property
     def footprint(self) -> np.ndarray:

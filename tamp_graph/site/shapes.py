@@ -18,10 +18,10 @@ _CLOSE = 4e-5  # metres from an outline within which rounding, or the edge's thi
 
 
 def outlines(spec: RegionSpec) -> list[np.ndarray]:
-    drawn = [np.array(spec.polygon)] if spec.polygon else []
+    drawn = [np.array(spec.polygon, float)] if spec.polygon else []
     if spec.rect:
         x0, y0, x1, y1 = spec.rect
-        drawn.append(np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)]))
+        drawn.append(np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], float))
     return drawn
 
 
@@ -52,7 +52,8 @@ class Placer:
         listed = [self._map.locate(at) for at in spec.cells or spec.points or spec.nodes or []]
         nodes = np.concatenate([np.array(listed, int), *self._covered(spec)]).astype(np.int32)
         if not len(nodes):
-            raise InputError("it covers no free position. Move it or make it larger.")
+            margin = " Cells within `robot_radius` of a wall are not free." if self._map.radius else ""
+            raise InputError(f"it covers no free position. Move it or make it larger.{margin}")
         nodes.sort()  # np.unique hashes, which takes seconds for a million cells
         distinct = np.append(True, nodes[1:] != nodes[:-1])
         return Region(nodes[distinct], tuple(use for use in ("visit", "end") if use in spec.use))

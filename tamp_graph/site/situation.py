@@ -1,11 +1,17 @@
 """A site as it stands now: where the robots are, and what is closed."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from tamp_graph.errors import InputError, located, show, suggest
 from tamp_graph.files.text import clean_name
-from tamp_graph.maps.base import Position, format_position
+from tamp_graph.maps.base import Map, Position, format_position
+from tamp_graph.maps.grid import read_point
+from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.maps.pixels import Pixels
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
 
@@ -49,6 +55,8 @@ def _place(site: Site, written: Any) -> Place:
     try:
         return site.map.locate(written)
     except InputError as error:
+        if (cell := _cell_in_margin(site.map, written)) is not None:
+            return cell
         if not isinstance(written, str | int):
             raise
         name = clean_name(str(written))
@@ -57,3 +65,14 @@ def _place(site: Site, written: Any) -> Place:
         if "," in name or not site.regions:
             raise
         raise InputError(f"{error} Nor is it a region. {suggest(name, site.regions)}") from None
+
+
+def _cell_in_margin(grid: Map, written: Any) -> int | None:
+    """Floor too near a wall for a robot's centre may still hold an obstacle to its body."""
+    if isinstance(grid, MetricGrid) and grid.radius and (pixels := Pixels.of(grid)):
+        with suppress(InputError):
+            column, row = grid.cell(*(point := read_point(written)))
+            if 0 <= column < grid.width and 0 <= row < grid.height:
+                x, y = (grid.in_cells(np.array(point)) * grid.step / pixels.resolution).astype(int)
+                return None if pixels.blocked[y : y + 1, x : x + 1].all() else row * grid.width + column
+    return None

@@ -54,6 +54,7 @@ def check_site(document: Any) -> Site:
             _require(region.nodes.dtype == region.fringe.dtype == np.int32)
             _require(_are_below(region.nodes, len(free)) and _are_below(region.fringe, len(free)))
             _require(len(region.nodes) and free[region.nodes].all())
+            _require(all(map(_is_outline, region.outlines)))
             _require(region.use and set(region.use) <= {"visit", "end"})
     return site
 
@@ -101,6 +102,11 @@ def _check_columns(site: Site, columns: dict[str, np.ndarray], markings: int) ->
     _require(markings and columns.keys() == {"visit", "end"})
     for use, rows in columns.items():
         _require(rows.dtype == np.int64 and rows.shape == (len(site.regions_for(use)), -(-markings // 64)))
+
+
+def _is_outline(corners: np.ndarray) -> bool:
+    shaped = corners.dtype == float and corners.shape[1:] == (2,) and len(corners) >= 3
+    return shaped and bool((abs(corners) < _LARGEST).all())
 
 
 def _are_names(names: Iterable[str]) -> bool:

@@ -129,3 +129,18 @@ def test_without_a_plan_old_outputs_are_called_stale(cli, site, write, mission, 
     assert result.code == code
     assert [name for name in outputs if f"{name} is stale" in result.err] == stale
     assert [name for name in outputs if Path(name).read_bytes() == b"old"] == stale
+
+
+@pytest.mark.parametrize("source", ["site.yaml", "map.yaml"])
+def test_planning_by_name_spares_the_site_file_and_its_map(cli, ros_site, source):
+    before, name = Path(source).read_bytes(), cli("build", "site.yaml", "--json").json()["name"]
+    result = cli("plan", name, "visit(a)", "--waypoints", source)
+    assert (result.code, "a site file or a map" in result.err, "stale" in result.err) == (2, True, False)
+    assert Path(source).read_bytes() == before
+
+
+def test_old_poses_are_called_stale_when_a_run_fails_before_planning(cli, site, write):
+    assert cli("plan", site, "visit(a)", "--waypoints", "poses.yaml").code == 0
+    for arguments in ([write("bad.yaml", "map: 3")], [site, "--plot", "nowhere/plan.png"]):
+        result = cli("plan", *arguments, "visit(a)", "--waypoints", "poses.yaml")
+        assert (result.code, "poses.yaml is stale" in result.err) == (2, True)

@@ -8,13 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.path import Path
 from PIL import Image
 
 from tamp_graph import InputError, Planner, Route, Site
 from tamp_graph.errors import InvalidPlanError
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.mission.syntax import Not, Term
+from tamp_graph.paths.crossings import cross
 from tamp_graph.plan.checker import Checker
+from tamp_graph.plan.clearance import runs_through
 from tamp_graph.site.situation import Situation
 from tests.generate import random_mission, random_region
 from tests.oracle import CollisionOracle, Oracle, cells_of, moves_of, text
@@ -228,3 +231,67 @@ def test_the_settings_are_not_blamed_when_more_is_wrong(room):
     planner = Planner(room({"x": {"rect": [4, 0, 4.2, 3]}, "y": {"points": [[1, 1]]}}, gap=8))
     for mission in ("end(east) and avoid(x)", "end(east) and end(y)"):
         assert "Only" not in planner.plan(mission).reason
+
+
+@pytest.mark.parametrize(
+    ("cell_size", "radius", "start"),
+    [(0.1, 0, (1.05, 1.55)), (0.25, 0, (1.05, 1.55)), (0.25, 0.22, (2.3, 1.1)), (0.1, 0.22, (2.45, 1.15))],
+)
+def test_a_band_thinner_than_a_cell_is_not_crossed(room, cell_size, radius, start):
+    tape = {"polygon": [[2, 0], [2.05, 0], [3.25, 3], [3.2, 3]]}
+    tape = {"polygon": [[2, 0], [2.1, 0], [3.3, 3], [3.2, 3]]} if cell_size > 0.1 else tape
+    planner = Planner(room({"tape": tape}, start, cell_size=cell_size, robot_radius=radius))
+    for mission, block in (("end(east) and avoid(tape)", None), ("end(east)", ["tape"])):
+        plan = planner.plan(mission, block=block)
+        assert (plan.status, "Only" in plan.reason) == ("infeasible", False)
+        with pytest.raises(InvalidPlanError):
+            planner.check(mission, planner.plan("end(east)"), block=block)
+
+
+@pytest.mark.parametrize(
+    ("rect", "cost"),
+    [([4, -1.5, 6, 1.5], 12), ([4, 0, 6, 1.5], 10), ([4, 0.5, 6, 1.5], 10), ([1, -1, 6, 2], None)],
+)
+@pytest.mark.parametrize("solver", ["graph", "direct", "ilp"])
+def test_a_lane_through_a_drawn_shape_is_closed_but_not_one_along_it(rect, cost, solver):
+    nodes = {"a": [0, 0], "b": [10, 0], "c": [5, 4], "m": [5, 1]}
+    lanes = {"edges": [["a", "b", 10], ["a", "c", 6], ["c", "b", 6], ["c", "m", 3]], "nodes": nodes}
+    regions = {"wet": {"rect": rect}, "goal": {"nodes": ["b"]}}
+    Planner(Site.from_dict({"map": lanes, "regions": regions, "robots": {"r": "a"}})).build()
+    assert Planner("site").plan("end(goal) and avoid(wet)", solver=solver).cost == cost
+    assert Planner("site").plan("end(goal)", block=["wet"]).cost == cost
+
+
+def test_the_solvers_and_the_checker_agree_on_what_crosses_a_shape():
+    """Corners on a small lattice, so that steps often run through them and along sides."""
+    rng, seen = np.random.default_rng(0), Counter()
+    for _ in range(150):
+        corners, (starts, ends) = (
+            rng.integers(1, 6, (rng.integers(3, 6), 2)) * 1.0,
+            rng.integers(0, 7, (2, 40, 2)) * 1.0,
+        )
+        shape = Path(corners)
+        for start, end, crossing in zip(starts, ends, cross(starts, ends, corners)):
+            sampled = np.linspace(start, end, 211)[:, None] + [(1e-4, 0), (0, 1e-4), (-1e-4, 0), (0, -1e-4)]
+            inside = shape.contains_points(sampled.reshape(-1, 2)).reshape(-1, 4)
+            if not inside[[0, -1]].any() and is_simple(corners):
+                assert crossing == runs_through(corners, start, end) == inside.all(axis=1).any(), (
+                    corners,
+                    start,
+                    end,
+                )
+                seen[bool(crossing)] += 1
+    assert min(seen[True], seen[False]) > 300
+
+
+def is_simple(corners):
+    sides = [Path([a, b]) for a, b in zip(corners, np.roll(corners, -1, axis=0))]
+    apart = ((i, j) for i, j in itertools.combinations(range(len(sides)), 2) if 1 < j - i < len(sides) - 1)
+    return not any(sides[i].intersects_path(sides[j], filled=False) for i, j in apart)
+
+
+def test_an_obstacle_in_the_margin_of_a_wall_can_be_blocked(room):
+    planner = Planner(room({"low": {"points": [[5.05, 0.45]]}}, (1.05, 0.45)))
+    assert (
+        gaps(planner.plan("end(low)", block=["3.05,0.25"]).robots["r"], 3, 0.2, 3.1, 0.3).min() > 0.3 - 1e-9
+    )

@@ -70,7 +70,7 @@ def plan_picture(plan: Plan, suffix: str) -> bytes:
         sheet = Sheet(site, textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome)
         _draw_regions(sheet, mission)
         for place in sorted(situation.closed, key=str):
-            sheet.draw_blocked(site.region_at(place).nodes)
+            sheet.draw_blocked(site.region_at(place))
         coloured = [(nodes, colours[robot]) for robot, nodes in routes.items()]
         draw_routes(sheet, coloured)
         _draw_starts(sheet, situation.starts)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
+from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -23,6 +23,7 @@ from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.pixels import Pixels
 from tamp_graph.paths.shortest import adjacency
 from tamp_graph.site.model import Site
+from tamp_graph.site.region import Region
 
 _WALL, _GROUND, _WATER, _MARGIN = (96, 102, 110), (255, 255, 255), (190, 220, 240), (218, 221, 225)
 _FINEST_WALLS = 900  # pixels across a picture
@@ -102,20 +103,28 @@ class Sheet:
         colour, hatch = _REGION_COLOURS[role], "////" if role == "avoided" else None
         fill = to_rgba(colour, 0.15 if hatch else 0.5)
         style: dict[str, Any] = {"fc": fill, "ec": colour, "hatch": hatch, "zorder": 1}
+        self._draw_outlines(self.site.regions[name], style)
         for axes, here in self._by_panel(self.site.regions[name].nodes):
             points = self.points(here)
             if not self._fill(axes, here, style):
                 axes.scatter(points[:, 0], points[:, 1], s=220, lw=0.5, **style)
             self.label(here[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], name)
 
-    def draw_blocked(self, nodes: np.ndarray) -> None:
+    def draw_blocked(self, region: Region) -> None:
         style = {"fc": to_rgba(BLOCKED, 0.45), "ec": BLOCKED, "hatch": "xxxx", "zorder": 1.5}
-        for axes, here in self._by_panel(nodes):
+        self._draw_outlines(region, style)
+        for axes, here in self._by_panel(region.nodes):
             if not self._fill(axes, here, style):
                 points = self.points(here)
                 if isinstance(self.site.map, GridMap):  # one cross for the whole speck
                     points = points[[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]]
                 axes.plot(*points.T, "X", ms=8, color=BLOCKED, zorder=4.75)
+
+    def _draw_outlines(self, region: Region, style: dict[str, Any]) -> None:
+        """On a grid the cells are painted too, so there the outline stays empty."""
+        style = {**style, "fc": "none", "hatch": None} if isinstance(self.site.map, GridMap) else style
+        for corners in region.outlines:
+            self.panels[""].add_artist(Polygon(corners, lw=0.6, **style)).set_in_layout(False)
 
     def _by_panel(self, nodes: np.ndarray) -> list[tuple[Axes, np.ndarray]]:
         floors = np.array([self.floor_of(node) for node in nodes] if self.floors else [""] * len(nodes))

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from tamp_graph.maps.grid import GridMap
+from tamp_graph.paths.crossings import cross
 from tamp_graph.paths.roadmap import PrunedTree, Roadmap
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.model import Site
@@ -24,6 +25,7 @@ def load_kernels() -> None:
     roadmap, budget = Roadmap(site), Budget(3600)
     problem = RoutingProblem(roadmap, Situation.of(site), Goal("visit", ("far",)), budget)  # type: ignore[arg-type]
     PrunedTree.of(roadmap.trees(problem.closures[0], [0])[0], np.ones(1, np.int64))
+    cross(*np.zeros((3, 3, 2)))
     search(problem, budget)
     anneal(problem, Annealing(1, cooling=0.01), budget)
     core_costs(problem.matrices, problem.required)
