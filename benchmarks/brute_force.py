@@ -10,7 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tamp_graph import Planner, Site
-from tests.generate import random_mission, random_site
+from tests.generate import random_errands, random_mission, random_site, working_site
+from tests.job_oracle import JobOracle
 from tests.oracle import Oracle, text
 
 MISSIONS_A_SITE = 200
@@ -33,17 +34,34 @@ def compare(seed: int, solver: str) -> Counter[str]:
     return tally
 
 
+def compare_jobs(seed: int) -> Counter[str]:
+    """Each mission is planned twice, for distance and for time."""
+    rng, tally = random.Random(seed), Counter[str]()
+    spec = working_site(rng)
+    oracle, planner = JobOracle(spec), Planner(Site.from_dict(spec))
+    for _ in range(MISSIONS_A_SITE):
+        mission = random_errands(rng, spec)
+        for objective, best in oracle.best(mission).items():
+            plan = planner.plan(text(mission), minimize=objective, solver="direct")
+            if fault := oracle.fault(mission, plan, best):
+                print(f"seed {seed}, {objective}: {text(mission)}: {fault}", flush=True)
+            tally["wrong" if fault else plan.status] += 1
+    return tally
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--missions", type=int, default=1_000_000)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--solver", default="graph")
+    parser.add_argument("--jobs", action="store_true", help="missions with jobs, order and `home`")
     options = parser.parse_args()
+    work = compare_jobs if options.jobs else partial(compare, solver=options.solver)
     seeds = range(options.first_seed, options.first_seed + -(-options.missions // MISSIONS_A_SITE))
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        tally = sum(pool.map(partial(compare, solver=options.solver), seeds, chunksize=10), Counter())
+        tally = sum(pool.map(work, seeds, chunksize=10), Counter())
     counts = ", ".join(f"{tally[kind]:,} {kind}" for kind in ("optimal", "infeasible", "wrong"))
-    print(f"{tally.total():,} missions on {len(seeds):,} sites: {counts}")
+    print(f"{tally.total():,} plans on {len(seeds):,} sites: {counts}")
     sys.exit(1 if tally["wrong"] else 0)
 
 

@@ -1,15 +1,18 @@
-"""Builds in a process of their own, so that peak memory is theirs alone."""
+"""Work in a process of its own, so that the peak memory is its alone."""
 
 import multiprocessing
 import resource
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from benchmarks.instances import Spec, open_grid
 from benchmarks.report import timed
 from tamp_graph import Planner, Site
+
+T = TypeVar("T")
 
 
 class Build(NamedTuple):
@@ -21,9 +24,13 @@ class Build(NamedTuple):
     """Over the peak after loading the libraries and kernels."""
 
 
-def build(spec: Spec, store: str, construction: str = "compact") -> Build:
+def run(work: Callable[..., T], *arguments: object) -> T:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_build, spec, store, construction).result()
+        return pool.submit(work, *arguments).result()
+
+
+def build(spec: Spec, store: str, construction: str = "compact") -> Build:
+    return run(_build, spec, store, construction)
 
 
 def _build(spec: Spec, store: str, construction: str) -> Build:

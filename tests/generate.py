@@ -1,5 +1,7 @@
 """Seeded small sites and missions, in the forms that the oracle takes."""
 
+import itertools
+
 from tests.oracle import moves_of
 
 
@@ -45,7 +47,7 @@ def random_region(rng, free):
     return {"rect": [min(xs), min(ys), max(xs), max(ys)], **use}
 
 
-def random_mission(rng, site, *, named=False, park=False):
+def random_mission(rng, site, *, named=False, park=False, depths=(0, 0, 1, 2)):
     """Half are conjunctions, as people write them. The rest nest freely."""
     ends = [name for name, region in site["regions"].items() if "end" in region["use"]]
 
@@ -65,7 +67,7 @@ def random_mission(rng, site, *, named=False, park=False):
         joined = (rng.choice(["and", "or"]), [formula(depth - 1) for _ in range(rng.randint(2, 3))])
         return ("not", joined) if rng.random() < 0.2 else joined
 
-    depth = rng.choice([0, 0, 1, 2])
+    depth = rng.choice(depths)
     return ("and", [formula(depth) for _ in range(rng.randint(1, 4))])
 
 
@@ -75,3 +77,38 @@ def small_site(rng, **options):
     if len(moves_of(spec)) > 7:
         spec["robots"] = dict(list(spec["robots"].items())[:2])
     return spec
+
+
+def working_site(rng, **options):
+    """A small site whose regions may have a dwell, and whose robots may differ."""
+    spec = random_site(rng, **options)
+    for region in spec["regions"].values():
+        region["dwell"] = rng.choice([0, 0, 1, 2.5, 10])
+    spec["regions"]["a"]["use"] = ["visit", "end"]
+    for robot, start in spec["robots"].items():
+        vehicle = {"at": start, "speed": rng.choice([0.3, 1, 2]), "capacity": rng.choice([0, 1, 1, 2, 2])}
+        spec["robots"][robot] = rng.choice([start, vehicle])
+    return spec
+
+
+def random_errands(rng, site, chains=3):
+    """Up to that many chains, under `and` and `or`, among all the other terms."""
+    stations = [name for name, region in site["regions"].items() if "visit" in region["use"]]
+    numbers, begun = itertools.count(), itertools.count()
+
+    def term():
+        robot, draw = rng.choice([None, None, rng.choice(list(site["robots"]))]), rng.random()
+        if draw < 0.1:
+            return ("home", robot) if rng.random() < 0.8 else ("not", ("home", robot))
+        if draw < 0.4 or next(begun) >= chains:
+            return random_mission(rng, site, named=True, park=True, depths=[0, 0, 0, 1])[1][0]
+        kind, length = rng.choice([("carry", 2)] * 4 + [("work", 1), ("work", 2), ("then", 2), ("then", 3)])
+        regions = tuple(rng.choices(stations, k=length))
+        return (kind, regions, robot) if kind == "then" else (kind, regions, robot, next(numbers))
+
+    def formula(kind):
+        if rng.random() < 0.75:
+            return term()
+        return (kind, [formula("and" if kind == "or" else "or") for _ in range(2)])
+
+    return ("and", [formula("or") for _ in range(rng.randint(1, 4))])

@@ -1,15 +1,19 @@
 """Brute force on a site's raw description. It imports nothing from tamp_graph.
 
 A mission is a nested tuple: ("visit", region, robot or None), ("end", ...), ("avoid", ...),
-("park", regions), ("not", mission), ("and", missions) or ("or", missions).
+("park", regions), ("home", robot or None), ("not", mission), ("and", missions) or ("or", missions).
+A chain is ("then", regions, robot or None), or a job: ("work" or "carry", regions, robot or None, number).
 """
 
 import heapq
 import itertools
 import math
 
+CHAINS = ("then", "work", "carry")
+
 
 def place(position):
+    position = position["at"] if isinstance(position, dict) else position
     return position if isinstance(position, str) else tuple(position)
 
 
@@ -71,7 +75,8 @@ def touches(cells, here, there, moves, radius):
 def holds(mission, visited, ends, negated=False):
     """`visited` and `ends` give, for each robot, the regions it has been in and is in.
 
-    A region that it only touched is in `visited` with a `~` before its name.
+    A region that it only touched is in `visited` with a `~` before its name, and so is each chain that it
+    did. A robot that is home has `@` in `ends`.
     """
     kind, argument, *rest = mission
     if kind == "not":
@@ -80,6 +85,10 @@ def holds(mission, visited, ends, negated=False):
         return (all if kind == "and" else any)(holds(part, visited, ends, negated) for part in argument)
     if kind == "park":
         return all(regions & set(argument) for regions in ends.values())
+    if kind == "home":
+        return all("@" in ends[robot] for robot in ([argument] if argument else ends))
+    if kind in CHAINS:
+        return any(mission in done for done in visited.values())
     facts = ends if kind == "end" else visited
     marks = {argument, f"~{argument}"} if negated != (kind == "avoid") else {argument}
     found = any(marks & regions for regions in ([facts[rest[0]]] if rest[0] else facts.values()))
@@ -92,6 +101,11 @@ def text(mission):
         return f"not {text(argument)}"
     if kind in ("and", "or"):
         return "(" + f" {kind} ".join(map(text, argument)) + ")"
+    if kind == "home":
+        return f"home({argument})" if argument else "home"
+    if kind in CHAINS:
+        regions = (", " if kind == "carry" else " then ").join(argument)
+        return f"{'visit' if kind == 'then' else kind}({', '.join(filter(None, [regions, rest[0]]))})"
     names = argument if kind == "park" else [argument, *filter(None, rest)]
     return f"{kind}({', '.join(names)})"
 

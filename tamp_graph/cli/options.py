@@ -24,6 +24,10 @@ StoreOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
+JobsOption = Annotated[
+    Path | None,
+    Option(metavar="FILE.csv", help="More jobs, a row each: from, and perhaps to, robot and count."),
+]
 
 
 @dataclass
@@ -54,6 +58,7 @@ class SituationOptions:
 class SearchOptions:
     """The search."""
 
+    minimize: Annotated[str, Option(metavar="WHAT", help="distance, or time to finish soonest.")] = "distance"
     collision_free: Annotated[
         bool, Option("--collision-free", help="Add a schedule in which no two robots meet.")
     ] = False

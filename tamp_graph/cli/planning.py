@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tamp_graph.cli.options import (
     BaselineOptions,
+    JobsOption,
     JsonOption,
     OutputOptions,
     SearchOptions,
@@ -37,6 +38,7 @@ def plan(
     ] = None,
     *,
     missions: Annotated[Path | None, typer.Option(metavar="FILE", help="Plan a mission a line.")] = None,
+    jobs: JobsOption = None,
     store: StoreOption = None,
     situation: SituationOptions,
     search: SearchOptions,
@@ -44,12 +46,12 @@ def plan(
     baselines: BaselineOptions,
 ) -> None:
     """Find the cheapest routes for a mission."""
-    _require_compatible(mission, missions, search, output)
-    request = asdict(search) | baselines.keywords()
+    _require_compatible(mission, missions, jobs, search, output)
+    request: dict[str, Any] = asdict(search) | baselines.keywords() | {"jobs": jobs}
     if output.cypher and search.solver == "auto":
         request["solver"] = "graph"
     files, reporter = (
-        Outputs(output.waypoints, output.plot, scheduled=search.collision_free),
+        Outputs(output.waypoints, output.plot, jobs, scheduled=search.collision_free),
         TerminalReporter(),
     )
     with files, Planner(site, store, _reporter=reporter) as planner:
@@ -64,10 +66,14 @@ def plan(
 
 
 def _require_compatible(
-    mission: str | None, missions: Path | None, search: SearchOptions, output: OutputOptions
+    mission: str | None,
+    missions: Path | None,
+    jobs: Path | None,
+    search: SearchOptions,
+    output: OutputOptions,
 ) -> None:
-    if (mission is None) == (missions is None):
-        raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE.")
+    if (mission is None) == (missions is None) and not (jobs and mission is None):
+        raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE, or --jobs FILE.")
     if output.cypher and search.collision_free:
         raise InputError(
             "--cypher draws a path in the stored graph, which a schedule is not. Drop one of the two."
@@ -85,7 +91,7 @@ def _print(result: Plan, output: OutputOptions, line: str | None = None) -> None
         print(query["cypher"] + (";" if line else ""))
     else:
         situation = origin_of(result).situation
-        print_plan(situation.site, result, line)
+        print_plan(result, line)
         if result.robots and not line:
             print_map(situation.site, result, situation.blocked)
 
@@ -115,9 +121,12 @@ def _answer_all(
 
 def check(
     site: SiteArgument,
-    mission: Annotated[str, typer.Argument(metavar="MISSION")],
-    plan_file: Annotated[Path, typer.Argument(metavar="PLAN.json", help="As `plan --json` prints it.")],
+    mission: Annotated[str, typer.Argument(metavar="MISSION", help="With --jobs it may be left out.")],
+    plan_file: Annotated[
+        Path | None, typer.Argument(metavar="PLAN.json", help="As `plan --json` prints it.")
+    ] = None,
     *,
+    jobs: JobsOption = None,
     as_json: JsonOption = False,
     store: StoreOption = None,
     collision_free: Annotated[
@@ -125,11 +134,15 @@ def check(
     ] = False,
     situation: SituationOptions,
 ) -> None:
-    """Verify a plan: its moves, its cost, its schedule, and that it satisfies the mission."""
+    """Verify a plan: its moves, stops, costs, times and schedule, and that it satisfies the mission."""
+    if plan_file is None:
+        if jobs is None:
+            raise InputError("give a mission and a plan's file, or --jobs FILE and a plan's file.")
+        mission, plan_file = "", Path(mission)
     try:
         with Planner(site, store, _reporter=TerminalReporter()) as planner:
             changes = situation.keywords(planner.site)
-            cost = planner.check(mission, plan_file, collision_free=collision_free, **changes)
+            cost = planner.check(mission, plan_file, jobs=jobs, collision_free=collision_free, **changes)
     except InvalidPlanError as error:
         if as_json:
             emit_json({"valid": False, "reason": str(error)})

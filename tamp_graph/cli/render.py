@@ -3,9 +3,9 @@
 from typing import Any
 
 from tamp_graph.cli.terminal import emit, emit_table
-from tamp_graph.export.itinerary import Stop, stops
+from tamp_graph.export.itinerary import Event, days, is_timed, landmarks
 from tamp_graph.maps.base import Position, format_position
-from tamp_graph.plan.result import Plan
+from tamp_graph.plan.result import Plan, tidy
 from tamp_graph.site.model import Site
 from tamp_graph.store.protocol import Entry
 
@@ -15,14 +15,17 @@ _STYLES = {
     "infeasible": "bold red",
     "unknown": "bold red",
 }
+_VERBS = {"pick": "picks up load", "drop": "drops load", "work": "works on job"}
 
 
-def print_plan(site: Site, plan: Plan, heading: str | None = None) -> None:
+def print_plan(plan: Plan, heading: str | None = None) -> None:
     if heading:
         emit((heading.strip(), "bold"))
     facts = [] if plan.cost is None else [f"cost {number(plan.cost)}"]
+    if plan.makespan is not None and is_timed(plan):
+        facts.insert(plan.minimize != "time", f"done in {number(plan.makespan)} s")
     if plan.status != "optimal" and plan.lower_bound is not None:
-        facts.append(f"lower bound {number(plan.lower_bound)}")
+        facts.insert(1, f"lower bound {number(plan.lower_bound)}{' s' * (plan.minimize == 'time')}")
     took = f"{1000 * plan.seconds:.1f} ms" if plan.seconds < 1 else f"{plan.seconds:.1f} s"
     summary = f": {', '.join(facts)}" if facts else ""
     emit((plan.status, _STYLES[plan.status]), summary, (f" ({plan.solver} solver, {took})", "dim"))
@@ -30,18 +33,52 @@ def print_plan(site: Site, plan: Plan, heading: str | None = None) -> None:
         emit(plan.reason)
     if plan.conflict:
         emit("conflict: ", "; ".join(plan.conflict))
-    rows = []
-    for robot, route in plan.robots.items():
-        told = " -> ".join(map(_stop, stops(site, route.path)))
-        rows.append(
-            [f"  {robot}", f"cost {number(route.cost)}", told if len(route.path) > 1 else f"stays at {told}"]
-        )
-    emit_table(rows, header=False)
+    if plan.robots:
+        (_print_days if is_timed(plan) else _print_routes)(plan)
     if schedules := [route.schedule for route in plan.robots.values() if route.schedule]:
         waits = sum(_ticks_driving(route.schedule or []) - len(route.path) for route in plan.robots.values())
         emit(f"collision-free in {len(schedules[0]) - 1} ticks; ticks spent waiting: {waits}")
     if heading:
         emit()
+
+
+def _print_routes(plan: Plan) -> None:
+    rows = []
+    for robot, passed in landmarks(plan).items():
+        route, told = plan.robots[robot], " -> ".join(_place(*landmark) for landmark in passed)
+        rows.append(
+            [f"  {robot}", f"cost {number(route.cost)}", told if len(route.path) > 1 else f"stays at {told}"]
+        )
+    emit_table(rows, header=False)
+
+
+def _print_days(plan: Plan) -> None:
+    for robot, events in days(plan).items():
+        route, last = plan.robots[robot], len(plan.robots[robot].path) - 1
+        start, end = format_position(route.path[0]), route.path[-1]
+        if not (last or route.stops):
+            emit((f"  {robot}", "bold"), f" stays at {_place(end, events[0].regions if events else [])}")
+            continue
+        emit((f"  {robot}", "bold"), f" starts at {start}, and drives {number(route.cost)}")
+        ending = [event for event in events if event.step == last and not event.stop]
+        lines = [
+            (event.time, _deed(event, route.path[event.step])) for event in events if event not in ending
+        ]
+        lines.append((route.duration or 0, f"is done at {_place(end, ending[0].regions if ending else [])}"))
+        emit("\n".join(f"  {_clock(time):>9}  {deed}" for time, deed in lines))
+
+
+def _deed(event: Event, position: Position) -> str:
+    place, stop = _place(position, event.regions), event.stop
+    if stop is None:
+        return f"passes {place}"
+    lasting = f", for {number(tidy(stop.leave - stop.arrive))} s" if stop.leave > stop.arrive else ""
+    return f"{_VERBS[stop.action]} {stop.job} at {place}{lasting}"
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
 
 
 def print_site(site: Site, description: dict[str, Any]) -> None:
@@ -59,8 +96,12 @@ def print_site(site: Site, description: dict[str, Any]) -> None:
     emit_table(rows, header=False)
     emit()
     starts = site.map.positions(list(site.robots.values()))
+    robots = [
+        [robot, format_position(at), *map(number, map(tidy, site.vehicle(robot)))]
+        for robot, at in zip(site.robots, starts)
+    ]
     emit_table(
-        [["robot", "start"], *([robot, format_position(at)] for robot, at in zip(site.robots, starts))]
+        [row[: 4 if site.vehicles else 2] for row in (["robot", "start", "speed", "capacity"], *robots)]
     )
     if site.regions:
         emit()
@@ -70,10 +111,13 @@ def print_site(site: Site, description: dict[str, Any]) -> None:
                 ", ".join(region.use),
                 f"{len(region.nodes):,}",
                 format_position(site.map.position(region.nodes[0])),
+                f"{number(tidy(region.dwell))} s" if region.dwell else "",
             ]
             for name, region in site.regions.items()
         ]
-        emit_table([["region", "use", "positions", "first"], *regions])
+        emit_table(
+            [["region", "use", "positions", "first", "dwell" * any(row[-1] for row in regions)], *regions]
+        )
 
 
 def describe_graph(entry: Entry) -> str:
@@ -95,8 +139,8 @@ def _ticks_driving(schedule: list[Position]) -> int:
     )
 
 
-def _stop(stop: Stop) -> str:
-    position, regions = format_position(stop.position), " + ".join(stop.regions)
-    if regions in ("", position):
-        return position
-    return f"{regions} ({position})" if isinstance(stop.position, str) else f"{regions} {position}"
+def _place(position: Position, regions: list[str]) -> str:
+    where, names = format_position(position), " + ".join(regions)
+    if names in ("", where):
+        return where
+    return f"{names} ({where})" if isinstance(position, str) else f"{names} {where}"

@@ -1,25 +1,76 @@
-"""A route as a person would tell it: the regions that it reaches, in order."""
+"""A route as a person would tell it: the regions that it reaches and the stops that it makes, in order."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from tamp_graph.export.needs import Needs, needs_of
 from tamp_graph.maps.base import Position
+from tamp_graph.mission.syntax import chains
+from tamp_graph.plan.checker import Checker
+from tamp_graph.plan.result import Plan, Route, Stop, origin_of
 from tamp_graph.site.model import Site
 
 
-class Stop(NamedTuple):
+class Landmark(NamedTuple):
     position: Position
     regions: list[str]
 
 
-def stops(site: Site, path: list[Position]) -> list[Stop]:
-    """The start, each first entry into a region, and the end."""
+class Event(NamedTuple):
+    time: float
+    step: int
+    regions: list[str]
+    stop: Stop | None = None
+
+
+def is_timed(plan: Plan) -> bool:
+    """Whether its times matter to the user."""
+    return plan.minimize == "time" or any(route.stops for route in plan.robots.values())
+
+
+def landmarks(plan: Plan) -> dict[str, list[Landmark]]:
+    """The start, each first entry into a region, any later one that a `then` needs, and the end."""
+    origin = origin_of(plan)
+    needs = needs_of(plan) if chains(origin.mission) else {}
+    told = {}
+    for robot, route in plan.robots.items():
+        at = _first_entries(origin.situation.site, route.path)
+        for step, regions in needs.get(robot, {}).items():
+            at[step] = list(dict.fromkeys([*at.get(step, ()), *regions]))
+        told[robot] = [Landmark(route.path[step], regions) for step, regions in sorted(at.items())]
+    return told
+
+
+def days(plan: Plan) -> dict[str, list[Event]]:
+    """Each robot's stops, and when it is where else the mission needs it."""
+    checker, needs = Checker(origin_of(plan).situation.site), needs_of(plan)
+    return {
+        robot: _day(route, checker.timetable(robot, route.path, route.stops, route.times).times, needs[robot])
+        for robot, route in plan.robots.items()
+    }
+
+
+def _day(route: Route, times: list[float], needs: Needs) -> list[Event]:
+    stopped_in = defaultdict(set)
+    for stop in route.stops:
+        stopped_in[stop.step].add(stop.region)
+    visits = [
+        Event(times[step], step, unsaid)
+        for step, regions in needs.items()
+        if (unsaid := [region for region in regions if region not in stopped_in[step]])
+    ]
+    stops = [Event(stop.arrive, stop.step, [stop.region], stop) for stop in route.stops]
+    return sorted([*visits, *stops], key=lambda event: event.step)
+
+
+def _first_entries(site: Site, path: list[Position]) -> Needs:
     nodes = np.array([site.map.locate(position) for position in path])
-    at: dict[int, list[str]] = {0: [], len(path) - 1: []}
+    at: Needs = {0: [], len(path) - 1: []}
     for name, region in site.regions.items():
         inside = np.isin(nodes, region.nodes)
         steps = {int(inside.argmax())} if inside.any() and ("visit" in region.use or inside[0]) else set()
         for step in steps | ({len(path) - 1} if inside[-1] else set()):
             at.setdefault(step, []).append(name)
-    return [Stop(path[step], regions) for step, regions in sorted(at.items())]
+    return at

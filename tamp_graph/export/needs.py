@@ -1,24 +1,33 @@
 """Where along its routes a plan does what the mission asks."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cache
 
 import numpy as np
 
 from tamp_graph.maps.base import Paths
 from tamp_graph.mission.normal import FALSE, TRUE, normalise
-from tamp_graph.mission.syntax import Atom, Formula, Not, Or, Park, Term, conjuncts, literals
+from tamp_graph.mission.syntax import Atom, Chain, Formula, Not, Or, Park, Term, conjuncts, literals
 from tamp_graph.plan.checker import Checker
+from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.site.model import Site
 
 Needs = dict[int, list[str]]
 """For steps of one robot's path, the regions that the mission needs it to be in there."""
 
 
-def needed_regions(site: Site, mission: Formula, paths: Paths) -> dict[str, Needs]:
+def needs_of(plan: Plan) -> dict[str, Needs]:
+    origin = origin_of(plan)
+    paths = {robot: route.path for robot, route in plan.robots.items()}
+    done = {stop.job for route in plan.robots.values() for stop in route.stops}
+    return needed_regions(origin.situation.site, origin.mission, paths, done)
+
+
+def needed_regions(site: Site, mission: Formula, paths: Paths, done: Container[int] = ()) -> dict[str, Needs]:
     """Each term that the plan relies on is given to one robot, at one step.
 
     Ends are placed first and anyone's visits last, so that a step serves all the terms that it can.
+    `done` are the jobs that the plan does, whose stops it lists itself.
     """
     nodes = {robot: np.array([site.map.locate(at) for at in path]) for robot, path in paths.items()}
     served: dict[str, dict[str, int]] = {robot: {} for robot in paths}
@@ -40,23 +49,39 @@ def needed_regions(site: Site, mission: Formula, paths: Paths) -> dict[str, Need
             step, robot, region = min(options, key=lambda option: option[0])
             served[robot][region] = step
 
-    for atom in sorted(_relied_on(site, mission, paths), key=_turn):
+    def pass_through(chain: Chain) -> Iterator[tuple[str, list[int]]]:
+        for robot in [chain.robot] if chain.robot else paths:
+            steps = [0]
+            for region in chain.regions:
+                steps += inside(robot, region)[inside(robot, region) >= steps[-1]][:1].tolist() or [
+                    len(nodes[robot])
+                ]
+            if steps[-1] < len(nodes[robot]):
+                yield robot, steps[1:]
+
+    relied_on = _relied_on(site, mission, paths, done)
+    for atom in sorted((atom for atom in relied_on if isinstance(atom, Term | Park)), key=_turn):
         if isinstance(atom, Term):
             serve([atom])
         else:
             for robot in paths:
                 serve([Term("end", region, robot) for region in atom.regions])
-    return {robot: _by_step(steps) for robot, steps in served.items()}
+    needs = {robot: _by_step(steps) for robot, steps in served.items()}
+    for chain in (atom for atom in relied_on if isinstance(atom, Chain) and atom.job is None):
+        robot, steps = next(pass_through(chain))
+        for step, region in zip(steps, chain.regions):
+            needs[robot][step] = list(dict.fromkeys([*needs[robot].get(step, ()), region]))
+    return needs
 
 
-def _relied_on(site: Site, mission: Formula, paths: Paths) -> list[Atom]:
+def _relied_on(site: Site, mission: Formula, paths: Paths, done: Container[int]) -> list[Atom]:
     """Atoms that the routes make true, and that satisfy the mission with none to spare."""
     parts = conjuncts(normalise(mission))
-    required = dict.fromkeys(part for part in parts if isinstance(part, Term | Park))
+    required = dict.fromkeys(part for part in parts if isinstance(part, Atom))
     choices = [part for part in parts if isinstance(part, Or)]
     checker = Checker(site)
     holds = {
-        (atom, positive): not checker.broken(atom if positive else Not(atom), paths)
+        (atom, positive): not checker.broken(atom if positive else Not(atom), paths, done)
         for atom, positive in dict.fromkeys(literal for choice in choices for literal in literals(choice))
     }
 
@@ -73,7 +98,7 @@ def _relied_on(site: Site, mission: Formula, paths: Paths) -> list[Atom]:
     return [*required, *(atom for atom in optional if holds[atom, True])]
 
 
-def _turn(atom: Atom) -> int:
+def _turn(atom: Term | Park) -> int:
     if isinstance(atom, Park):
         return 2
     return (3 if atom.kind == "visit" else 0) + (atom.robot is None)

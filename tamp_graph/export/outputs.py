@@ -18,14 +18,16 @@ from tamp_graph.plan.result import Plan
 class Outputs:
     """Inside `with`: `protect`, plan, `write`. No input is lost, and no old plan passes for a new one."""
 
-    def __init__(self, waypoints: Path | None, plot: Path | None, *, scheduled: bool) -> None:
+    def __init__(
+        self, waypoints: Path | None, plot: Path | None, jobs: Path | None, *, scheduled: bool
+    ) -> None:
         if plot:
             pictures.require_plan_suffix(plot, scheduled=scheduled)
         if waypoints:
             require_suffix(waypoints, *SUFFIXES)
         self._waypoints, self._plot = waypoints, plot
         self._unwritten = [path for path in (waypoints, plot) if path]
-        self._sources: list[Path] = []
+        self._sources = [jobs] if jobs else []
 
     def __enter__(self) -> Self:
         return self
@@ -39,7 +41,7 @@ class Outputs:
                 )
 
     def protect(self, sources: Iterable[Path], site_map: Map) -> None:
-        self._sources = list(sources)
+        self._sources += sources
         require_writable(self._unwritten, self._sources)
         if self._waypoints:
             require_coordinates(site_map)

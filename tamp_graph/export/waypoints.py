@@ -5,6 +5,8 @@ import io
 import json
 import os
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,11 @@ import numpy as np
 import yaml
 
 from tamp_graph.errors import InputError
-from tamp_graph.export.needs import Needs, needed_regions
+from tamp_graph.export.needs import Needs, needs_of
 from tamp_graph.files.output import require_suffix, require_writable, write_file
 from tamp_graph.maps.base import Map, Position
 from tamp_graph.maps.graph import GraphMap
-from tamp_graph.mission.syntax import Formula
-from tamp_graph.plan.result import Plan, origin_of
-from tamp_graph.site.model import Site
+from tamp_graph.plan.result import Plan, Stop, origin_of
 
 SUFFIXES = (".json", ".yaml", ".yml", ".csv")
 
@@ -40,14 +40,20 @@ def require_coordinates(site_map: Map) -> None:
         raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
 
 
-def poses(site_map: Map, path: list[Position], needs: Needs) -> list[Pose]:
-    """A pose at each corner, and one for each needed region, even where two of those share a position.
+def poses(site_map: Map, path: list[Position], needs: Needs, stops: Sequence[Stop] = ()) -> list[Pose]:
+    """A pose at each corner, and one for each stop and needed region, even where two share a position.
 
     Each faces the next position. The last keeps the heading with which the robot arrives.
     """
     nodes = np.array([site_map.locate(position) for position in path])
     points = site_map.coordinates(nodes)
-    kept, yaw, listed = sorted({*corners(points).tolist(), *needs}), 0.0, []
+    tasks: dict[int, list[Pose]] = defaultdict(list)
+    for stop in stops:
+        tasks[stop.step].append({"region": stop.region, "action": stop.action, "job": stop.job})
+    for step, regions in needs.items():
+        stopped_in = {task["region"] for task in tasks[step]}
+        tasks[step] += [{"region": region} for region in regions if region not in stopped_in]
+    kept, yaw, listed = sorted({*corners(points).tolist(), *tasks}), 0.0, []
     for index, following in zip(kept, [*kept[1:], kept[-1]]):
         dx, dy = points[following] - points[index]
         yaw = round(float(np.arctan2(dy, dx)), 6) if dx or dy else yaw
@@ -55,25 +61,26 @@ def poses(site_map: Map, path: list[Position], needs: Needs) -> list[Pose]:
         if isinstance(site_map, GraphMap):
             pose["node"] = path[index]
             pose |= {"level": site_map.floors[nodes[index]]} if site_map.floors else {}
-        listed += [{**pose, "region": region} for region in needs.get(index, ())] or [pose]
+        listed += [pose | task for task in tasks.get(index, ())] or [pose]
     return listed
 
 
-def waypoints(site: Site, mission: Formula, plan: Plan) -> dict[str, list[Pose]]:
-    paths = {robot: route.path for robot, route in plan.robots.items()}
-    needs = needed_regions(site, mission, paths)
-    return {robot: poses(site.map, path, needs[robot]) for robot, path in paths.items()}
+def waypoints(plan: Plan) -> dict[str, list[Pose]]:
+    site, needs = origin_of(plan).situation.site, needs_of(plan)
+    return {
+        robot: poses(site.map, route.path, needs[robot], route.stops) for robot, route in plan.robots.items()
+    }
 
 
 def write_waypoints(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write each robot's poses as `.json`, `.yaml` or `.csv`."""
-    path, (situation, mission, _) = Path(path), origin_of(plan)
+    path, (situation, _, sources, _) = Path(path), origin_of(plan)
     site, suffix = situation.site, require_suffix(path, *SUFFIXES)
     if not plan.robots:
         raise InputError(f"{path}: the plan is {plan.status}, so there are no poses to write.")
     require_coordinates(site.map)
-    require_writable([path], site.sources)
-    robots = waypoints(site, mission, plan)
+    require_writable([path], sources)
+    robots = waypoints(plan)
     document = {"frame": "map", "robots": robots}
     if suffix == ".csv":
         text = _table(robots)
@@ -89,7 +96,8 @@ def write_waypoints(plan: Plan, path: str | os.PathLike[str]) -> None:
 def _table(robots: dict[str, list[Pose]]) -> str:
     """It has no byte-order mark, which most programs would read as a part of the first column's name."""
     rows, buffer = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]], io.StringIO()
-    table = csv.DictWriter(buffer, list({**rows[0], "region": ""}))
+    optional = ["region", *(["action", "job"] if any("job" in row for row in rows) else [])]
+    table = csv.DictWriter(buffer, list(dict.fromkeys([*rows[0], *optional])))
     table.writeheader()
     table.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
     return buffer.getvalue()

@@ -3,8 +3,11 @@
 mission = all {"or" all}
 all     = unary {"and" unary}
 unary   = "not" unary | "(" mission ")" | term
-term    = ("visit" | "end" | "avoid") "(" name ["," name] ")"
-        | "park" "(" name {"," name} ")" | "Π" name | "π" name
+term    = ("end" | "avoid") "(" name [robot] ")"
+        | ("visit" | "work") "(" name {"then" name} [robot] ")"
+        | "carry" "(" name "," name [robot] ")"
+        | "park" "(" name {"," name} ")" | "home" ["(" [name] ")"] | "Π" name | "π" name
+robot   = "," name
 """
 
 import re
@@ -13,7 +16,7 @@ from collections.abc import Collection, Mapping, Sequence
 from tamp_graph import limits
 from tamp_graph.errors import LimitError, MissionError, show, suggest
 from tamp_graph.files.text import plain
-from tamp_graph.mission.syntax import BARE_NAME, And, Formula, Not, Or, Park, Term
+from tamp_graph.mission.syntax import BARE_NAME, And, Chain, Formula, Home, Not, Or, Park, Term
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|“[^”]*”|‘[^’]*’"""
 _QUOTES = "\"'“‘"
@@ -23,6 +26,7 @@ _AND = frozenset(("and", "&", "&&", "∧"))
 _OR = frozenset(("or", "|", "||", "∨"))
 _NOT = frozenset(("not", "!", "¬"))
 _KINDS = ("visit", "end", "avoid")
+_JOBS = ("work", "carry")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _END = ""
 
@@ -46,21 +50,41 @@ class MissionParser:
         reading = _Reading(self, text if text.isascii() else plain(text))
         formula = reading.mission(0)
         if reading.tokens[reading.at] != _END:
-            raise reading.expected("`and`, `or` or the end of the mission")
+            ordering = reading.tokens[reading.at].lower() == "then"
+            hint = "`then` joins regions, as in visit(A then B)." if ordering else ""
+            raise reading.expected("`and`, `or` or the end of the mission", hint)
         return formula
+
+    def fault_of_region(self, region: str, use: str) -> str | None:
+        uses = self.uses.get(region)
+        if uses is None:
+            return f"unknown region {show(region)}. {suggest(region, self.uses)}"
+        if use not in uses:
+            return (
+                f"region {show(region)} has `use: [{uses[0]}]`, so missions cannot ask this of it. "
+                f"Add `{use}` to its `use` in the site file."
+            )
+        return None
+
+    def fault_of_robot(self, robot: str) -> str | None:
+        return None if robot in self.robots else f"unknown robot {show(robot)}. {suggest(robot, self.robots)}"
+
+
+def require_few_jobs(count: int) -> None:
+    limits.require_at_most(count, limits.JOBS, "jobs", "Plan them in several missions.")
 
 
 class _Reading:
     """One pass of recursive descent. `at` is the next token."""
 
-    __slots__ = ("at", "parser", "text", "tokens")
+    __slots__ = ("at", "jobs", "negations", "parser", "text", "tokens")
 
     def __init__(self, parser: MissionParser, text: str) -> None:
         self.parser = parser
         self.text = text
         self.tokens: list[str] = _TOKEN.findall(text)
         self.tokens.append(_END)
-        self.at = 0
+        self.at = self.jobs = self.negations = 0
 
     def mission(self, depth: int) -> Formula:
         alternatives: list[Formula] = []
@@ -82,11 +106,17 @@ class _Reading:
             return self.term(word)
         if word == "park":
             return self.park()
+        if word in _JOBS:
+            return self.job(word)
+        if word == "home":
+            return self.home()
         if depth >= limits.MISSION_DEPTH:
             raise LimitError(f"the mission nests deeper than {limits.MISSION_DEPTH} levels. Flatten it.")
         if word in _NOT:
-            self.at += 1
-            return Not(self.unary(depth + 1))
+            self.at, self.negations = self.at + 1, self.negations + 1
+            formula: Formula = Not(self.unary(depth + 1))
+            self.negations -= 1
+            return formula
         if word == "(":
             self.at += 1
             formula = self.mission(depth + 1)
@@ -94,7 +124,11 @@ class _Reading:
             return formula
         if word.startswith("π") and len(token) > 1:
             return self.proposition(token)
-        hint = suggest(word, (*_KINDS, "park", "not")) if word.isalpha() and word not in _AND | _OR else ""
+        hint = (
+            suggest(word, (*_KINDS, *_JOBS, "park", "home", "not"))
+            if word.isalpha() and word not in _AND | _OR
+            else ""
+        )
         raise self.expected("a term such as visit(REGION)", hint if hint.startswith("Did") else "")
 
     def term(self, word: str) -> Formula:
@@ -104,25 +138,73 @@ class _Reading:
                 region, ()
             ):  # the usual case, in one step
                 self.at += 4
-                term = Term(kind, region)
+                term: Formula = Term(kind, region)
             case _:
-                term = self.arguments(kind)
+                term = self.arguments(kind, negated=word == "avoid" or self.negations > 0)
         return Not(term, True) if word == "avoid" else term
 
-    def arguments(self, kind: str) -> Term:
+    def arguments(self, kind: str, *, negated: bool) -> Term | Chain:
+        regions = [self.first_region(kind)]
+        if self.tokens[self.at].lower() == "then":
+            if kind == "end":
+                raise self.error("a robot ends only once, so `end` takes no `then`. Use visit(A then B).")
+            if negated:
+                raise self.error("a `then` cannot be negated. Ask for the order that you do want.")
+            regions += self.later_regions()
+        robot = self.last_argument()
+        return Term(kind, regions[0], robot) if len(regions) == 1 else Chain(kind, tuple(regions), robot)
+
+    def job(self, kind: str) -> Chain:
+        if self.negations:
+            raise self.error("a job cannot be negated. Leave it out, or `avoid` its region.")
+        regions = [self.first_region("visit")]
+        if kind == "carry":
+            self.skip(",", "`,` and where the load goes", "Write carry(FROM, TO).")
+            regions.append(self.about("visit", self.name("a region's name")).region)
+        else:
+            regions += self.later_regions()
+        self.jobs += 1
+        require_few_jobs(self.jobs)
+        return Chain(kind, tuple(regions), self.last_argument(), self.jobs - 1)
+
+    def home(self) -> Home:
+        self.at += 1
+        if self.tokens[self.at] != "(":
+            return Home()
+        self.at += 1
+        robot = None if self.tokens[self.at] == ")" else self.robot()
+        self.skip(")", "`)`", "Put a name with spaces in quotes.")
+        return Home(robot)
+
+    def first_region(self, use: str) -> str:
         self.at += 1
         self.skip("(", "`(`")
-        term = self.about(kind, self.name("a region's name"))
+        return self.about(use, self.name("a region's name")).region
+
+    def later_regions(self) -> list[str]:
+        regions = []
+        while self.tokens[self.at].lower() == "then":
+            self.at += 1
+            regions.append(self.about("visit", self.name("a region's name")).region)
+        limits.require_at_most(
+            len(regions) + 1, limits.CHAIN_REGIONS, "regions joined by `then`", "Use fewer."
+        )
+        return regions
+
+    def last_argument(self) -> str | None:
+        robot = None
         if self.tokens[self.at] == ",":
             self.at += 1
-            term.robot = self.name("a robot's name")
-            if term.robot not in self.parser.robots:
-                raise self.error(
-                    f"unknown robot {show(term.robot)}. {suggest(term.robot, self.parser.robots)}"
-                )
-            self.at += 1
+            robot = self.robot()
         self.skip(")", "`)`", "Put a name with spaces in quotes.")
-        return term
+        return robot
+
+    def robot(self) -> str:
+        robot = self.name("a robot's name")
+        if fault := self.parser.fault_of_robot(robot):
+            raise self.error(fault)
+        self.at += 1
+        return robot
 
     def park(self) -> Park:
         self.at += 1
@@ -141,14 +223,8 @@ class _Reading:
         return self.about("visit" if token[0] == "Π" else "end", name)
 
     def about(self, kind: str, region: str) -> Term:
-        uses = self.parser.uses.get(region)
-        if uses is None:
-            raise self.error(f"unknown region {show(region)}. {suggest(region, self.parser.uses)}")
-        if kind not in uses:
-            raise self.error(
-                f"region {show(region)} has `use: [{uses[0]}]`, so missions cannot ask this of it. "
-                f"Add `{kind}` to its `use` in the site file."
-            )
+        if fault := self.parser.fault_of_region(region, kind):
+            raise self.error(fault)
         self.at += 1
         return Term(kind, region)
 

@@ -31,6 +31,32 @@ class Park:
 
 
 @dataclass(slots=True, unsafe_hash=True)
+class Chain:
+    """One robot is in these regions, in this order."""
+
+    kind: str
+    """`visit`, which may pass through them; or a job, `work` or `carry`, which stops in each."""
+    regions: tuple[str, ...]
+    robot: str | None = None
+    job: int | None = None
+    """A job's number, which also tells equal jobs apart."""
+
+    def __str__(self) -> str:
+        regions = (", " if self.kind == "carry" else " then ").join(map(quote, self.regions))
+        return f"{self.kind}({regions}{f', {quote(self.robot)}' if self.robot else ''})"
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Home:
+    """The robot, or else every robot, ends on its position in the site file."""
+
+    robot: str | None = None
+
+    def __str__(self) -> str:
+        return f"home({quote(self.robot)})" if self.robot else "home"
+
+
+@dataclass(slots=True, unsafe_hash=True)
 class Not:
     operand: "Formula"
     written_as_avoid: bool = field(default=False, compare=False)
@@ -61,8 +87,8 @@ class Or:
         return " or ".join(map(_bracket, self.operands))
 
 
-Atom: TypeAlias = Term | Park
-Formula: TypeAlias = Term | Park | Not | And | Or
+Atom: TypeAlias = Term | Park | Chain | Home
+Formula: TypeAlias = Term | Park | Chain | Home | Not | And | Or
 
 
 def quote(name: str) -> str:
@@ -94,8 +120,16 @@ def literals(formula: Formula, positive: bool = True) -> Iterator[tuple[Atom, bo
 
 
 def regions_named(formula: Formula) -> set[str]:
-    atoms = (atom for atom, _ in literals(formula))
-    return {name for atom in atoms for name in (atom.regions if isinstance(atom, Park) else [atom.region])}
+    atoms = (atom for atom, _ in literals(formula) if not isinstance(atom, Home))
+    return {name for atom in atoms for name in ([atom.region] if isinstance(atom, Term) else atom.regions)}
+
+
+def chains(formula: Formula) -> list[Chain]:
+    return [atom for atom, _ in literals(formula) if isinstance(atom, Chain)]
+
+
+def jobs_of(formula: Formula) -> dict[int, Chain]:
+    return {chain.job: chain for chain in chains(formula) if chain.job is not None}
 
 
 def regions_avoided(formula: Formula) -> set[str]:

@@ -5,27 +5,32 @@ import math
 from tamp_graph.errors import InvalidPlanError, StoreError
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import Plan, Route, Solution, tidy
+from tamp_graph.plan.result import Plan, Solution, tidy
 
 
-def certify(checker: Checker, mission: Formula, solution: Solution, solver: str) -> Plan:
-    status, claimed, paths, bound, reason, target, schedule = solution
+def certify(
+    checker: Checker, mission: Formula, solution: Solution, solver: str, minimize: str = "distance"
+) -> Plan:
+    status, claimed, paths, bound, reason, target, schedule, stops, times, claimed_makespan = solution
     if paths is None or claimed is None:
-        return Plan(status, None, None if bound is None else tidy(bound), solver, 0, reason=reason)
+        bound = None if bound is None else tidy(bound)
+        return Plan(status, None, bound, solver, 0, reason=reason, minimize=minimize)
     try:
-        costs = checker.check(mission, paths, schedule)
-        cost = math.fsum(costs.values())
+        routes = checker.routes(mission, paths, schedule, stops, times)
+        cost = math.fsum([route.cost for route in routes.values()])
+        makespan = max([route.duration or 0 for route in routes.values()])
         if not math.isclose(cost, claimed, rel_tol=1e-9):
             raise InvalidPlanError(f"it costs {cost}, not {claimed}.")
+        if minimize == "time" and not math.isclose(makespan, claimed_makespan or 0, rel_tol=1e-9):
+            raise InvalidPlanError(f"it takes {makespan} s, not {claimed_makespan}.")
     except InvalidPlanError as error:
         fault = f"the `{solver}` solver's plan failed its check, and is withheld: {error}"
         if solver == "graph" and not schedule:
             raise StoreError(f"{fault} The stored graph is damaged: drop it and build it again.") from error
         raise RuntimeError(f"{fault} This is a bug in tamp-graph.") from error
-    routes = {
-        robot: Route(tidy(costs[robot]), path, schedule[robot] if schedule else None)
-        for robot, path in paths.items()
-    }
-    cost = tidy(cost)
-    bound = cost if status == "optimal" else min(cost, tidy(bound or 0))
-    return Plan(status, cost, bound, solver, 0, routes, None, reason, target)
+    for route in routes.values():
+        route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
+    cost, makespan = tidy(cost), tidy(makespan)
+    minimized = makespan if minimize == "time" else cost
+    bound = minimized if status == "optimal" else min(minimized, tidy(bound or 0))
+    return Plan(status, cost, bound, solver, 0, routes, None, reason, target, minimize, makespan)

@@ -6,7 +6,7 @@ cost, and evaluates the mission on the positions passed.
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping, Sequence
 from itertools import pairwise, repeat
 from typing import TypeVar
 
@@ -16,9 +16,12 @@ from tamp_graph.errors import InvalidPlanError
 from tamp_graph.maps.base import Map, Paths, Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
-from tamp_graph.mission.syntax import And, Formula, Not, Or, Park, Term, conjuncts
+from tamp_graph.mission.syntax import And, Chain, Formula, Home, Not, Or, Park, Term, conjuncts, jobs_of
 from tamp_graph.plan.clearance import Cell, Zone, runs_through
-from tamp_graph.plan.collisions import check_schedule
+from tamp_graph.plan.collisions import check_schedule, check_times
+from tamp_graph.plan.jobs import jobs_done
+from tamp_graph.plan.result import Route, Stop, Stops, tidy
+from tamp_graph.plan.timetable import Timetable, timetable
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
 from tamp_graph.site.situation import Situation
@@ -45,6 +48,7 @@ class Checker:
     def __init__(self, site: Site) -> None:
         self._site, self._map = site, site.map
         self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
+        self._homes = self._starts
         self._blocked: frozenset[int] = frozenset()
         self._closed: dict[Place, Callable[[Step], bool]] = {}
         self._step_costs = _Remembered(self._step_cost)
@@ -63,7 +67,9 @@ class Checker:
             checker._closed = {place: self._nearness(place) for place in sorted(situation.closed, key=str)}
         return checker
 
-    def check(self, mission: Formula, paths: Paths, schedule: Paths | None = None) -> dict[str, float]:
+    def check(
+        self, mission: Formula, paths: Paths, schedule: Paths | None = None, stops: Stops | None = None
+    ) -> dict[str, float]:
         """Each robot's cost, or an InvalidPlanError that says what is wrong."""
         if paths.keys() != self._starts.keys():
             raise InvalidPlanError(
@@ -78,14 +84,43 @@ class Checker:
                 costs[robot] = math.fsum(map(self._step_costs.__getitem__, pairwise(path)))
             except InvalidPlanError as error:
                 raise InvalidPlanError(f"{robot} {error}") from None
-        if broken := self.broken(mission, paths):
+        done = jobs_done(self._site, self._regions, jobs_of(mission), paths, stops) if stops else ()
+        if broken := self.broken(mission, paths, done):
             raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
         if schedule is not None:
             check_schedule(self._map, paths, schedule)
         return costs
 
-    def broken(self, mission: Formula, paths: Paths) -> Formula | None:
-        """The first part of the mission that the paths do not satisfy."""
+    def routes(
+        self,
+        mission: Formula,
+        paths: Mapping[str, list[Position]],
+        schedule: Mapping[str, list[Position]] | None = None,
+        stops: Stops | None = None,
+        times: Mapping[str, Sequence[float]] | None = None,
+    ) -> dict[str, Route]:
+        """The same check, and each route with its cost and times as the checker finds them."""
+        routes = {}
+        for robot, cost in self.check(mission, paths, schedule, stops).items():
+            route = routes[robot] = Route(cost, paths[robot], schedule[robot] if schedule else None)
+            route.duration = cost / self._site.vehicle(robot).speed
+            if times or (stops and stops.get(robot)):
+                own = (stops or {}).get(robot, ())
+                reached, route.stops, route.duration = self.timetable(
+                    robot, route.path, own, times[robot] if times else None
+                )
+                route.times = list(map(tidy, reached)) if times else None
+        if schedule and times:
+            check_times(self._map, schedule, times)
+        return routes
+
+    def timetable(
+        self, robot: str, path: Sequence[Position], stops: Sequence[Stop], times: Sequence[float] | None
+    ) -> Timetable:
+        return timetable(self._site, robot, map(self._step_costs.__getitem__, pairwise(path)), stops, times)
+
+    def broken(self, mission: Formula, paths: Paths, done: Container[int] = ()) -> Formula | None:
+        """The first part of the mission that the paths, and the jobs that are `done`, do not satisfy."""
         regions, touchable = self._regions, self._site.touchable
         passed = set().union(*paths.values())
         ends = {path[-1] for path in paths.values()}
@@ -105,10 +140,25 @@ class Checker:
                 return all(map(holds, formula.operands, repeat(negated)))
             if type(formula) is Park:
                 return all(any(end in regions[name] for name in formula.regions) for end in ends)
+            if type(formula) is Chain:
+                return self._passes(formula, paths) if formula.job is None else formula.job in done
+            if type(formula) is Home:
+                robots = [formula.robot] if formula.robot else paths
+                return all(paths[robot][-1] == self._homes[robot] for robot in robots)
             assert type(formula) is Or
             return any(map(holds, formula.operands, repeat(negated)))
 
         return None if holds(mission) else next(part for part in conjuncts(mission) if not holds(part))
+
+    def _passes(self, chain: Chain, paths: Paths) -> bool:
+        for path in [paths[chain.robot]] if chain.robot else paths.values():
+            ahead = [self._regions[name] for name in reversed(chain.regions)]
+            for position in path:
+                while position in ahead[-1]:
+                    ahead.pop()
+                    if not ahead:
+                        return True
+        return False
 
     def _touch(self, term: Term, paths: Paths) -> bool:
         concerned = paths.values() if term.robot is None else [paths[term.robot]]

@@ -1,10 +1,15 @@
 """The checker's rules for schedules. Like the rest of it, they share no logic with the solvers."""
 
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from tamp_graph.errors import InvalidPlanError
 from tamp_graph.maps.base import Map, Paths, format_position
 from tamp_graph.maps.grid import GridMap
+from tamp_graph.plan.timetable import is_before
 
 
 def check_schedule(site_map: Map, paths: Paths, schedule: Paths) -> None:
@@ -28,3 +33,28 @@ def check_schedule(site_map: Map, paths: Paths, schedule: Paths) -> None:
             for claim in claims:
                 if users.setdefault(claim, robot) != robot:
                     raise InvalidPlanError(f"{users[claim]} and {robot} {claim[0]} at tick {tick}.")
+
+
+def check_times(site_map: Map, schedule: Paths, times: Mapping[str, Sequence[float]]) -> None:
+    """Robots use each position in the schedule's order, each arriving once the one before is a step further.
+
+    Of two diagonals that cross, the later is not finished before the earlier.
+    """
+    uses: dict[Any, list[tuple[int, str, float, float]]] = defaultdict(list)
+    for robot, ticks in schedule.items():
+        arrivals = [tick for tick, at in enumerate(ticks) if tick == 0 or at != ticks[tick - 1]]
+        for tick, reached, cleared in zip(arrivals, times[robot], [*times[robot][1:], math.inf]):
+            uses["at", ticks[tick]].append((tick, robot, reached, cleared))
+            if tick and isinstance(site_map, GridMap) and site_map.moves == 8:
+                (x, y), (to_x, to_y) = (
+                    site_map.cell(float(at[0]), float(at[1])) for at in ticks[tick - 1 : tick + 1]
+                )
+                if x != to_x and y != to_y:
+                    uses["across", x + to_x, y + to_y].append((tick, robot, reached, reached))
+    for users in uses.values():
+        for (_, first, _, cleared), (tick, second, reached, _) in pairwise(sorted(users)):
+            if is_before(reached, cleared):
+                where = format_position(schedule[second][tick])
+                raise InvalidPlanError(
+                    f"by their `times`, {second} is at {where} before {first} is out of the way."
+                )

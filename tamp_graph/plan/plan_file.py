@@ -1,28 +1,44 @@
 """Checking a plan that comes from outside, as JSON."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from tamp_graph.errors import InputError, InvalidPlanError, located
-from tamp_graph.files.validation import ForeignModel, Name, Number, validate
+from tamp_graph.files.validation import ForeignModel, Name, Number, Word, validate
 from tamp_graph.files.yaml_json import read_document
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import tidy
+from tamp_graph.plan.result import Route, Stop, tidy
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
 
+class _StopDocument(ForeignModel):
+    step: int
+    region: Name
+    action: Annotated[Literal["pick", "drop", "work"], Word]
+    job: int
+    arrive: Number | None = None
+    leave: Number | None = None
+
+
 class _RouteDocument(ForeignModel):
     cost: Number | None = None
+    duration: Number | None = None
     path: list[Any]
+    stops: list[_StopDocument] = Field(default_factory=list)
     schedule: list[Any] | None = None
+    times: list[Number] | None = None
 
 
 class _PlanDocument(ForeignModel):
     cost: Number | None = None
+    makespan: Number | None = None
     robots: dict[Name, _RouteDocument]
 
 
@@ -33,22 +49,49 @@ def check_file(situation: Situation, mission: Formula, path: Path, *, collision_
 
 
 def check_document(situation: Situation, mission: Formula, document: Any, *, collision_free: bool) -> float:
-    """The plan's cost, if its routes are drivable, satisfy the mission, and cost what it claims."""
+    """The plan's cost, if its routes are drivable, satisfy the mission, and cost and take what it claims."""
     site, plan = situation.site, validate(_PlanDocument, document)
     if not plan.robots:
         raise InvalidPlanError("the plan has no routes.")
     paths = {robot: _positions(site, f"{robot}'s path", route.path) for robot, route in plan.robots.items()}
     timed = {robot: route.schedule for robot, route in plan.robots.items() if route.schedule is not None}
     schedule = {robot: _positions(site, f"{robot}'s schedule", ticks) for robot, ticks in timed.items()}
-    costs = (
-        Checker(site).given(situation).check(mission, paths, schedule if schedule or collision_free else None)
-    )
-    total = math.fsum(costs.values())
-    claims = [(f"{robot}'s route", route.cost, costs[robot]) for robot, route in plan.robots.items()]
-    for what, claimed, actual in [*claims, ("the plan", plan.cost, total)]:
+    stops = {
+        robot: [Stop(stop.step, stop.region, stop.action, stop.job) for stop in route.stops]
+        for robot, route in plan.robots.items()
+    }
+    times = {robot: route.times for robot, route in plan.robots.items() if route.times is not None}
+    if times and not (schedule and times.keys() == paths.keys()):
+        raise InvalidPlanError("`times` go with a schedule, and every robot needs them if one has.")
+    checker = Checker(site).given(situation)
+    routes = checker.routes(mission, paths, schedule if schedule or collision_free else None, stops, times)
+    for what, claimed, actual in _claims(plan, routes):
         if claimed is not None and not math.isclose(claimed, actual, rel_tol=1e-6):
-            raise InvalidPlanError(f"{what} claims a cost of {tidy(claimed)}, but costs {tidy(actual)}.")
-    return tidy(total)
+            raise InvalidPlanError(what.replace("{claim}", str(tidy(claimed))) + f" {tidy(actual)}.")
+    return tidy(math.fsum(route.cost for route in routes.values()))
+
+
+def _claims(plan: _PlanDocument, routes: dict[str, Route]) -> Iterator[tuple[str, float | None, float]]:
+    """The start of a complaint, what the document says, and what is so."""
+    for robot, written in plan.robots.items():
+        yield f"{robot}'s route claims a cost of {{claim}}, but costs", written.cost, routes[robot].cost
+    yield (
+        "the plan claims a cost of {claim}, but costs",
+        plan.cost,
+        math.fsum(r.cost for r in routes.values()),
+    )
+    for robot, written in plan.robots.items():
+        for claimed, stop in zip(written.stops, routes[robot].stops):
+            at = f"{robot}'s stop at step {stop.step}"
+            yield f"{at} claims to begin at {{claim}} s, but begins at", claimed.arrive, stop.arrive
+            yield f"{at} claims to end at {{claim}} s, but ends at", claimed.leave, stop.leave
+        yield (
+            f"{robot}'s route claims to take {{claim}} s, but takes",
+            written.duration,
+            routes[robot].duration or 0,
+        )
+    longest = max(route.duration or 0 for route in routes.values())
+    yield "the plan claims a makespan of {claim} s, but takes", plan.makespan, longest
 
 
 def _positions(site: Site, what: str, positions: list[Any]) -> list[Position]:

@@ -1,7 +1,8 @@
 """The answer to a mission."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from tamp_graph.errors import InputError
@@ -23,6 +24,23 @@ class Target(NamedTuple):
 
 
 @dataclass(slots=True)
+class Stop:
+    """Where and when a robot does its part of a job."""
+
+    step: int
+    """An index into its `path`."""
+    region: str
+    action: str
+    """`pick`, `drop` or `work`."""
+    job: int
+    arrive: float = 0
+    leave: float = 0
+
+
+Stops = Mapping[str, Sequence[Stop]]  # by robot
+
+
+@dataclass(slots=True)
 class Route:
     """What one robot drives."""
 
@@ -31,10 +49,21 @@ class Route:
     """Every cell or node, from where the robot stands."""
     schedule: list[Position] | None = None
     """In a collision-free plan: its position at tick 0, 1, 2, ..."""
+    duration: float | None = None
+    """In seconds: driving, stops and any waits."""
+    stops: list[Stop] = field(default_factory=list)
+    times: list[float] | None = None
+    """In a collision-free plan: the second at which it reaches each step of `path`."""
 
     def to_dict(self) -> dict[str, Any]:
-        timing = {} if self.schedule is None else {"schedule": _listed(self.schedule)}
-        return {"cost": self.cost, "path": _listed(self.path), **timing}
+        timing = {"schedule": self.schedule and _listed(self.schedule), "times": self.times}
+        return {
+            "cost": self.cost,
+            "duration": self.duration,
+            "path": _listed(self.path),
+            "stops": list(map(asdict, self.stops)),
+            **{key: values for key, values in timing.items() if values is not None},
+        }
 
 
 class Origin(NamedTuple):
@@ -42,6 +71,8 @@ class Origin(NamedTuple):
 
     situation: Situation
     mission: Formula
+    sources: tuple[Path, ...]
+    """The files that the site and the jobs were read from."""
     display: Callable[["Plan"], dict[str, Any]]
     """Shows the plan in a notebook. The planner supplies it, as this folder cannot draw."""
 
@@ -70,13 +101,19 @@ class Plan(_WithOrigin):
     reason: str | None = None
     """When not optimal: why, in a sentence."""
     _target: Target | None = field(default=None, repr=False, compare=False)
+    minimize: str = "distance"
+    """What `status` and `lower_bound` speak of: `distance` (`cost`) or `time` (`makespan`)."""
+    makespan: float | None = None
+    """The longest `duration`."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         notes = {"conflict": self.conflict, "reason": self.reason}
         return {
             "status": self.status,
+            "minimize": self.minimize,
             "cost": self.cost,
+            "makespan": self.makespan,
             "lower_bound": self.lower_bound,
             "solver": self.solver,
             "seconds": round(self.seconds, 6),
@@ -115,10 +152,15 @@ class Solution(NamedTuple):
     cost: float | None = None
     paths: dict[str, list[Position]] | None = None
     lower_bound: float | None = None
-    """For `feasible` and `unknown`. An optimal cost is its own bound."""
+    """For `feasible` and `unknown`. What is optimal is its own bound."""
     reason: str | None = None
     target: Target | None = None
     schedule: dict[str, list[Position]] | None = None
+    stops: Stops | None = None
+    """Without their times, which the checker works out."""
+    times: dict[str, list[float]] | None = None
+    makespan: float | None = None
+    """Where time is minimized."""
 
 
 INFEASIBLE = Solution("infeasible")

@@ -7,10 +7,11 @@ from types import TracebackType
 from typing import Any, Self
 
 from tamp_graph.errors import StoreError, require_choice
+from tamp_graph.mission.jobs_file import read_mission
 from tamp_graph.plan.result import Plan
 from tamp_graph.planner.catalogue import describe_site
 from tamp_graph.planner.pipeline import plan_mission
-from tamp_graph.planner.request import Request, read_changes
+from tamp_graph.planner.request import Request, read_changes, read_jobs_path
 from tamp_graph.planner.site_source import SiteSource
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.runtime.reporting import QUIET, Reporter
@@ -52,8 +53,10 @@ class Planner:
 
     def plan(
         self,
-        mission: str,
+        mission: str = "",
         *,
+        jobs: str | os.PathLike[str] | None = None,
+        minimize: str = "distance",
         solver: str = "auto",
         at: Mapping[str, Any] | None = None,
         block: Iterable[Any] | None = None,
@@ -64,12 +67,22 @@ class Planner:
     ) -> Plan:
         """The cheapest routes that satisfy the mission.
 
+        `jobs` is a CSV file of further jobs. `minimize` is `distance`, or `time` to finish soonest.
         `at` gives the robots that have left their starts, and `block` positions that are closed.
         `time_limit` is in seconds, and bounds any search; the default is 60.
         `collision_free` gives each route a `schedule` in which no two robots meet.
         """
         seconds = DEFAULT_SECONDS if time_limit is None else time_limit
-        request = Request(solver, *read_changes(at, block), seconds, collision_free, horizon, annealing)
+        request = Request(
+            solver,
+            *read_changes(at, block),
+            seconds,
+            collision_free,
+            horizon,
+            annealing,
+            minimize,
+            read_jobs_path(jobs),
+        )
         request.validate()
         for _ in range(_ATTEMPTS):
             version = self._source.version
@@ -86,6 +99,7 @@ class Planner:
         mission: str,
         plan: Plan | Mapping[str, Any] | str | os.PathLike[str],
         *,
+        jobs: str | os.PathLike[str] | None = None,
         at: Mapping[str, Any] | None = None,
         block: Iterable[Any] | None = None,
         collision_free: bool = False,
@@ -97,7 +111,7 @@ class Planner:
         from tamp_graph.plan.plan_file import check_document, check_file  # pydantic is slow to import
 
         version = self._source.version
-        formula = version.parser.parse(mission)
+        formula = read_mission(version.parser, mission, read_jobs_path(jobs))
         situation = Situation.of(version.site, *read_changes(at, block))
         if isinstance(plan, str | os.PathLike):
             return check_file(situation, formula, Path(plan), collision_free=collision_free)

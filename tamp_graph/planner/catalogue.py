@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import Any
 
 from tamp_graph.files.text import clean_name
+from tamp_graph.plan.result import tidy
 from tamp_graph.planner.site_source import SiteSource
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.store import open_store
@@ -42,8 +43,9 @@ def describe_site(source: SiteSource) -> dict[str, Any]:
         **(stored.entry.to_dict() if stored and built else published),
         "map": site.map.describe(),
         "regions": {
-            name: {"use": list(region.use), "positions": len(region.nodes)}
+            name: {"use": list(region.use), "positions": len(region.nodes), "dwell": tidy(region.dwell)}
             for name, region in site.regions.items()
         },
         "robots": {robot: site.map.position(node) for robot, node in site.robots.items()},
+        "vehicles": {robot: site.vehicle(robot)._asdict() for robot in site.robots},
     }

@@ -16,7 +16,7 @@ from tamp_graph.errors import LimitError
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.pixels import Pixels
-from tamp_graph.mission.syntax import Formula, regions_avoided, regions_named
+from tamp_graph.mission.syntax import Formula, Home, literals, regions_avoided, regions_named
 from tamp_graph.planner.searching import satisfiable
 from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.budget import Budget, OutOfTime
@@ -31,6 +31,9 @@ def coarse_cause(situation: Situation, mission: Formula, budget: Budget) -> str 
     grid = situation.site.map
     if not isinstance(grid, MetricGrid) or not (pixels := Pixels.of(grid)):
         return None
+    away = situation.starts != list(situation.site.robots.values())
+    if any(isinstance(atom, Home) and (away or not positive) for atom, positive in literals(mission)):
+        return None  # the small graph takes each start, with all that is connected to it, for a home
 
     def possible(cell_size: float, radius: float) -> bool:
         budget.require_time(_SECONDS_A_CELL * math.prod(pixels.shape_in_cells(cell_size)))
@@ -101,7 +104,8 @@ def _connected_parts(situation: Situation, mission: Formula, fine: MetricGrid) -
         name: Region(np.flatnonzero(np.isin(keys % kinds, kind[site.regions[name].nodes])).astype(np.int32))
         for name in named
     }
-    return Site(site.name, graph, regions, dict(zip(site.robots, keys.searchsorted(starts).tolist())))
+    robots = dict(zip(site.robots, keys.searchsorted(starts).tolist()))
+    return Site(site.name, graph, regions, robots, (), site.vehicles)
 
 
 def _widened(banned: np.ndarray, fine: MetricGrid) -> np.ndarray:

@@ -3,7 +3,8 @@
 from tamp_graph.errors import InputError
 from tamp_graph.export.notebook import display
 from tamp_graph.maps.metric import MetricGrid
-from tamp_graph.mission.syntax import Formula, regions_avoided, regions_named
+from tamp_graph.mission.jobs_file import read_mission
+from tamp_graph.mission.syntax import Formula, chains, regions_avoided, regions_named
 from tamp_graph.plan.certify import certify
 from tamp_graph.plan.checker import Checker
 from tamp_graph.plan.result import Origin, Plan
@@ -34,11 +35,11 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
     scheduled = request.collision_free and routes.paths is not None
     solution = schedule(version, situation, mission, routes, budget) if scheduled else routes
 
-    plan = certify(checker, mission, solution, solver)
+    plan = certify(checker, mission, solution, solver, request.minimize)
     if plan.status == "infeasible":
         add_conflict(plan, version, situation, mission, graph, budget, collision_free=scheduled)
     plan.seconds = budget.used
-    plan._remember(Origin(situation, mission, display))
+    plan._remember(Origin(situation, mission, request.sources(version.site), display))
     return plan
 
 
@@ -50,10 +51,11 @@ def _read(
         if request.at or request.block:
             situation = Situation.of(version.site, request.at, request.block)
             checker = checker.given(situation)
-        mission = version.parser.parse(text)
+        mission = read_mission(version.parser, text, request.jobs)
     except InputError:
         version.confirm()  # a newer version of the site may accept it
         raise
+    request.require_solver_takes(mission)
     if (
         isinstance(site_map, MetricGrid)
         and not site_map.pixels
@@ -71,12 +73,18 @@ def _choose_graph(
     situation: Situation,
     budget: Budget,
 ) -> GraphSolver | None:
-    """A stored graph knows the site file's starts and the regions that it declares."""
-    if request.solver not in ("auto", "graph") or situation != version.situation:
+    """A stored graph knows distances from the site file's starts, to the regions that it declares."""
+    if (
+        request.solver not in ("auto", "graph")
+        or request.minimize != "distance"
+        or situation != version.situation
+    ):
         return None
     if version.undeclared and not version.undeclared.isdisjoint(regions_named(mission)):
         return None
     if version.graph:
         return version.graph
+    if chains(mission):  # a graph records no order, so do not build one
+        return None
     with budget.paused():
         return source.find_graph(version, only_if_quick=request.solver == "auto")

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tamp_graph.mission.normal import normalise
-from tamp_graph.mission.syntax import Formula, Not, Or, Park, Term
+from tamp_graph.mission.syntax import Chain, Formula, Home, Not, Or, Park, Term
 from tamp_graph.site.situation import Situation
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
@@ -33,6 +33,10 @@ class _Reasons:
         self.closed = " while the blocked positions are closed" if situation.blocked else ""
 
     def particular(self, conflict: list[Formula]) -> str | None:
+        if errands := [part for part in conflict if isinstance(part, Chain | Home)]:
+            return self._undoable(
+                errands[0], [normalise(part) for part in conflict if part is not errands[0]]
+            )
         wanted: list[Choice] = []
         unwanted: list[Term] = []
         for part in map(normalise, conflict):
@@ -51,6 +55,23 @@ class _Reasons:
         if len(wanted) == 1:
             return self._out_of_reach(wanted[0], unwanted)
         return None if unwanted else self._too_many(wanted)
+
+    def _undoable(self, errand: Chain | Home, others: list[Formula]) -> str | None:
+        negated = [part.operand for part in others if isinstance(part, Not)]
+        avoided = [term for term in negated if isinstance(term, Term) and term.kind == "visit"]
+        if len(avoided) < len(others):
+            return None
+        way = f" without passing {self._through(avoided)}, which {_avoids(avoided)}" if avoided else ""
+        closed = f",{self.closed}" if avoided and self.closed else self.closed
+        if isinstance(errand, Home):
+            return f"{errand.robot or 'Some robot'} cannot get home{way}{closed}."
+        robots = [errand.robot] if errand.robot else list(self._site.robots)
+        carriers = [robot for robot in robots if self._site.vehicle(robot).capacity or errand.kind != "carry"]
+        if not carriers:
+            return f"{errand.robot or 'Every robot'} has a `capacity` of 0, so it can carry no load."
+        who = "No robot can" if carriers == robots else "No robot that carries loads can"
+        who = f"{errand.robot} cannot" if errand.robot else who
+        return f"{who} reach {' and then '.join(errand.regions)}{way}{closed}."
 
     def _trapped(self, unwanted: list[Term]) -> str | None:
         """Robots do not interact, so all these terms bear on one of them."""

@@ -1,13 +1,19 @@
 """The options of one call to `plan`, checked."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from tamp_graph.errors import InputError, require_choice, show
+from tamp_graph.errors import InputError, MissionError, require_choice, show
+from tamp_graph.mission.syntax import Formula, chains
+from tamp_graph.site.model import Site
 from tamp_graph.solvers.parameters import Annealing
 
 SOLVERS = ("auto", "graph", "direct", "ilp", "anneal")
+OBJECTIVES = ("distance", "time")
+_TAKING_ALL = ("auto", "direct")
 
 
 class Request(NamedTuple):
@@ -18,9 +24,14 @@ class Request(NamedTuple):
     collision_free: bool
     horizon: int | None
     annealing: Annealing | None
+    minimize: str
+    jobs: Path | None
 
     def validate(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
+        require_choice("objective", self.minimize, OBJECTIVES)
+        if self.minimize == "time" and self.solver not in _TAKING_ALL:
+            raise InputError(f"the `{self.solver}` solver minimizes only distance. Use `direct` or `auto`.")
         if not (isinstance(self.time_limit, int | float) and 0 < self.time_limit < math.inf):
             raise InputError(f"the time limit is {show(self.time_limit)}. Give a number of seconds above 0.")
         if self.solver == "graph" and (self.at or self.block):
@@ -38,6 +49,22 @@ class Request(NamedTuple):
             raise InputError(
                 "only the `anneal` solver takes annealing parameters. Choose it, or leave them out."
             )
+
+    def sources(self, site: Site) -> tuple[Path, ...]:
+        return (*site.sources, self.jobs.absolute()) if self.jobs else site.sources
+
+    def require_solver_takes(self, mission: Formula) -> None:
+        if self.solver not in _TAKING_ALL and (ordered := chains(mission)):
+            raise MissionError(
+                f"the `{self.solver}` solver knows no jobs or order, so it cannot take `{ordered[0]}`. "
+                "Use `direct` or `auto`."
+            )
+
+
+def read_jobs_path(jobs: object) -> Path | None:
+    if not isinstance(jobs, str | os.PathLike | None):
+        raise InputError(f"`jobs` is {show(jobs)}. Give the path of a CSV file.")
+    return None if jobs is None else Path(jobs)
 
 
 def read_changes(at: object, block: object) -> tuple[Mapping[str, Any] | None, list[Any] | None]:

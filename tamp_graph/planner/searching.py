@@ -26,7 +26,7 @@ def search(
         with budget.paused():
             from tamp_graph.solvers.baselines.ilp.cells import solve_by_ilp
         return "ilp", solve_by_ilp(version.roadmap(budget), situation, mission, request.horizon, budget)
-    return "direct", _search_directly(version, situation, mission, budget, any_plan=False)
+    return "direct", _search_directly(version, situation, mission, budget, request.minimize)
 
 
 def schedule(
@@ -41,15 +41,15 @@ def satisfiable(
     version: SiteVersion, situation: Situation, mission: Formula, budget: Budget, *, collision_free: bool
 ) -> bool | None:
     """None where a limit came before the answer."""
-    solution = _search_directly(version, situation, mission, budget, any_plan=True)
+    solution = _search_directly(version, situation, mission, budget, None)
     if collision_free and solution.paths:
         solution = schedule(version, situation, mission, solution, budget)
     return None if solution.status == "unknown" else solution.status != "infeasible"
 
 
 def _search_directly(
-    version: SiteVersion, situation: Situation, mission: Formula, budget: Budget, *, any_plan: bool
+    version: SiteVersion, situation: Situation, mission: Formula, budget: Budget, minimize: str | None
 ) -> Solution:
     with budget.paused():
         from tamp_graph.solvers.direct.solver import solve_directly
-    return solve_directly(version.roadmap(budget), situation, mission, budget, any_plan=any_plan)
+    return solve_directly(version.roadmap(budget), situation, mission, budget, minimize)

@@ -17,3 +17,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a short kernel that allocates nothing. Counting references to its arguments would outweigh it."""
     return kernel(function, _nrt=False)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a helper that returns a view of an array, which an inner kernel cannot."""
+    return njit(inline="always")(function)

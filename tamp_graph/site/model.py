@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,10 @@ from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.site.region import Place, Region
+from tamp_graph.site.vehicle import Vehicle
 
 _MAP_KINDS: dict[str, type[Map]] = {"grid": GridMap, "metric": MetricGrid, "graph": GraphMap}
+_USUAL_VEHICLE = Vehicle()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +32,8 @@ class Site:
     robots: dict[str, int]
     sources: tuple[Path, ...] = ()
     """The files that it was read from."""
+    vehicles: dict[str, Vehicle] = field(default_factory=dict)
+    """Of the robots that differ from the default."""
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Site":
@@ -54,6 +58,9 @@ class Site:
         """Whether two sites also agree on what plans depend on and a stored graph does not."""
         return _digest(self._pack_details()) == _digest(other._pack_details())
 
+    def vehicle(self, robot: str) -> Vehicle:
+        return self.vehicles.get(robot, _USUAL_VEHICLE)
+
     def region_at(self, place: Place) -> Region:
         return self.regions[place] if isinstance(place, str) else Region(np.array([place], np.int32))
 
@@ -77,7 +84,13 @@ class Site:
     def _pack_details(self) -> Packed:
         fringes = [[name, region.fringe] for name, region in self.regions.items() if len(region.fringe)]
         outlines = [[name, list(region.outlines)] for name, region in self.regions.items() if region.outlines]
-        details = {"map": self.map.details(), "fringes": fringes, "outlines": outlines}
+        details = {
+            "map": self.map.details(),
+            "fringes": fringes,
+            "outlines": outlines,
+            "dwells": [[name, region.dwell] for name, region in self.regions.items() if region.dwell],
+            "vehicles": [[name, *vehicle] for name, vehicle in self.vehicles.items()],
+        }
         return {key: value for key, value in details.items() if value}
 
     def _pack_for_graph(self) -> Packed:
@@ -103,7 +116,10 @@ class Site:
             regions[name] = replace(regions[name], fringe=fringe)
         for name, outlines in details.get("outlines", ()):
             regions[name] = replace(regions[name], outlines=tuple(outlines))
-        return Site(packed["name"], site_map, regions, dict(packed["robots"]))
+        for name, dwell in details.get("dwells", ()):
+            regions[name] = replace(regions[name], dwell=dwell)
+        vehicles = {name: Vehicle(*vehicle) for name, *vehicle in details.get("vehicles", ())}
+        return Site(packed["name"], site_map, regions, dict(packed["robots"]), (), vehicles)
 
     def __repr__(self) -> str:
         counts = f"{len(self.regions)} regions, {len(self.robots)} robots"

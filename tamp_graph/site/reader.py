@@ -18,8 +18,9 @@ from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.region import Region
 from tamp_graph.site.schema import RegionSpec, SiteSpec
 from tamp_graph.site.shapes import Placer
+from tamp_graph.site.vehicle import Vehicle
 
-Parts = tuple[str, Map, dict[str, Region], dict[str, int], tuple[Path, ...]]
+Parts = tuple[str, Map, dict[str, Region], dict[str, int], tuple[Path, ...], dict[str, Vehicle]]
 """The fields of a `Site`, in order."""
 
 
@@ -54,10 +55,12 @@ def read_site(document: Any, folder: Path, default_name: str, *sources: Path) ->
                 show(name),
             )
     robots = {}
-    for name, position in spec.robots.items():
+    for name, robot in spec.robots.items():
         with located(f"robots.{name}"):
-            robots[name] = site_map.locate(position)
-    return spec.name or default_name, site_map, regions, robots, (*sources, *map_files)
+            robots[name] = site_map.locate(robot.at)
+    vehicles = {name: Vehicle(float(robot.speed), robot.capacity) for name, robot in spec.robots.items()}
+    unusual = {name: vehicle for name, vehicle in vehicles.items() if vehicle != Vehicle()}
+    return spec.name or default_name, site_map, regions, robots, (*sources, *map_files), unusual
 
 
 def _place_regions(specs: dict[str, RegionSpec], site_map: Map) -> dict[str, Region]:

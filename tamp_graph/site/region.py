@@ -19,6 +19,8 @@ class Region:
     """On a map in metres: the other cells that its shapes overlap, free or not."""
     outlines: tuple[np.ndarray, ...] = ()
     """Its rectangle and polygon as drawn, each [corner, x and y]. A step can cross one between two nodes."""
+    dwell: float = 0.0
+    """The seconds that a job's stop here takes."""
 
     @property
     def footprint(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from tamp_graph import limits
 from tamp_graph.files.validation import Model, Name, Number, Word
@@ -74,11 +74,29 @@ class RegionSpec(Model):
     rect: tuple[Number, Number, Number, Number] | None = Field(default=None, description="[x0, y0, x1, y1].")
     nodes: list[Name] | None = Field(default=None, description="Names of graph nodes.")
     use: list[Use] = Field(["visit", "end"], min_length=1, description="What missions may ask of it.")
+    dwell: Number = Field(default=0, ge=0, le=1e9, description="The seconds that a job's stop here takes.")
 
     @field_validator("use", "nodes", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+
+class RobotSpec(Model):
+    """A robot that is more than its start."""
+
+    at: AnyPosition = Field(description="Its start, which is also its home.")
+    speed: Number = Field(default=1, ge=1e-6, le=1e6, description="Map units a second.")
+    capacity: int = Field(default=1, ge=0, le=1_000_000, description="The loads that it can carry at once.")
+
+
+def _robot(written: Any) -> RobotSpec:
+    if isinstance(written, Mapping):
+        return RobotSpec.model_validate(written)
+    return RobotSpec.model_construct(at=written)
+
+
+Robot = Annotated[RobotSpec, PlainValidator(_robot, json_schema_input_type=AnyPosition | RobotSpec)]
 
 
 class SiteSpec(Model):
@@ -89,7 +107,7 @@ class SiteSpec(Model):
     )
     map: MapSpec
     regions: dict[Name, RegionSpec] = Field({}, description="Regions by name. They may overlap.")
-    robots: dict[Name, AnyPosition] = Field(description="Each robot's start, by name.")
+    robots: dict[Name, Robot] = Field(description="Robots by name: a start, or `at`, `speed` and `capacity`.")
 
     @model_validator(mode="before")
     @classmethod

@@ -56,10 +56,12 @@ class Placer:
             raise InputError(f"it covers no free position. Move it or make it larger.{margin}")
         nodes.sort()  # np.unique hashes, which takes seconds for a million cells
         distinct = np.append(True, nodes[1:] != nodes[:-1])
-        return Region(nodes[distinct], tuple(use for use in ("visit", "end") if use in spec.use))
+        return Region(
+            nodes[distinct], tuple(use for use in ("visit", "end") if use in spec.use), dwell=spec.dwell
+        )
 
     def _require_shapes(self, spec: RegionSpec) -> None:
-        given = spec.model_fields_set - {"use"}
+        given = spec.model_fields_set - {"use", "dwell"}
         if not given or (foreign := given - set(self._shapes)):
             problem = f"`{min(foreign)}` does not apply to this map" if given else "it has no shape"
             raise InputError(f"{problem}. Give {' or '.join(f'`{shape}`' for shape in self._shapes)}.")

@@ -7,7 +7,7 @@ import numpy as np
 from tamp_graph.basis.graph import Run
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
-from tamp_graph.mission.syntax import And, Atom, Formula, Not, Or, Term
+from tamp_graph.mission.syntax import And, Atom, Formula, Not, Or, Park, Term, chains
 from tamp_graph.plan.checker import Checker
 from tamp_graph.plan.result import INFEASIBLE, Solution, Target
 from tamp_graph.site.model import Site
@@ -33,7 +33,7 @@ class GraphSolver:
         if self.decides(mission):
             return self.solve(mission)
         implied = normalise(mission, self._implied)
-        if implied in (TRUE, FALSE):  # there is nothing to ask the graph
+        if implied in (TRUE, FALSE) or chains(mission):  # there is nothing to ask the graph
             return None
         solution = self.solve(implied)
         return None if solution.paths and checker.broken(mission, solution.paths) else solution
@@ -59,7 +59,7 @@ class GraphSolver:
         if isinstance(atom, Term):
             exact = atom.robot is None or len(self._robots) == 1
             return literal(Term(atom.kind, atom.region), positive) if positive or exact else TRUE
-        if not positive:
+        if not (positive and isinstance(atom, Park)):
             return TRUE
         regions = self._site.regions
         inside = np.concatenate([regions[name].nodes for name in atom.regions])

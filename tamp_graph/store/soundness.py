@@ -50,7 +50,10 @@ def check_site(document: Any) -> Site:
         free = site.map.free
         _require(site.robots and _are_names([site.name, *site.regions, *site.robots]))
         _require(all(type(node) is int and node >= 0 and free[node] for node in site.robots.values()))
+        for speed, capacity in site.vehicles.values():
+            _require(1 / _LARGEST < speed < _LARGEST and type(capacity) is int and 0 <= capacity < 2**31)
         for region in site.regions.values():
+            _require(0 <= region.dwell < _LARGEST)
             _require(region.nodes.dtype == region.fringe.dtype == np.int32)
             _require(_are_below(region.nodes, len(free)) and _are_below(region.fringe, len(free)))
             _require(len(region.nodes) and free[region.nodes].all())

@@ -4,17 +4,22 @@ A trade changes who drives an arc, never which arcs are driven, so the cost does
 interchangeable and routes end on different nodes, some robot can always move, so this always finishes.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from tamp_graph.mission.syntax import Formula, literals
-from tamp_graph.solvers.direct.goals import holds
+from tamp_graph.solvers.direct.goals import Agenda, holds, stops_on
 from tamp_graph.traffic.rules import Schedule, Traffic, by_robot
 
 
-def drive_with_trades(traffic: Traffic, formula: Formula, paths: list[list[int]]) -> Schedule | None:
-    """None if robots that may not trade are stuck."""
-    goals: Any = literals(formula)
-    named = {goal.robot for goal, _ in goals}
+def drive_with_trades(
+    traffic: Traffic, formula: Formula, paths: list[list[int]], agendas: Sequence[Agenda] = ()
+) -> Schedule | None:
+    """None if robots that may not trade are stuck. A robot keeps its jobs, and so the way to its stops."""
+    goals: list[Any] = [goal for goal, _ in literals(formula)]
+    named = {goal.robot for goal in goals} | {robot for robot, agenda in enumerate(agendas) if agenda}
+    if any(goal.kind == "then" for goal in goals):
+        named.update(range(len(paths)))
     ticks = [[path[0] for path in paths]]
     ahead = [path[1:] for path in paths]
 
@@ -22,7 +27,10 @@ def drive_with_trades(traffic: Traffic, formula: Formula, paths: list[list[int]]
         traffic.budget.require_time()
         if not named.isdisjoint(new):
             whole = [[*past, *new.get(robot, ahead[robot])] for robot, past in enumerate(by_robot(ticks))]
-            if not holds(formula, traffic.roadmap, whole):
+            site, changed = traffic.situation.site, new if agendas else ()
+            if any(stops_on(site, whole[robot], agendas[robot]) is None for robot in changed):
+                return False
+            if not holds(formula, traffic.roadmap, whole, agendas):
                 return False
         for robot, route in new.items():
             ahead[robot] = route

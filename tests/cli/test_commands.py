@@ -19,12 +19,14 @@ def test_plan_json_has_the_documented_shape(cli, site):
     assert 0 < plan.pop("seconds") < 60
     assert plan == {
         "status": "optimal",
+        "minimize": "distance",
         "cost": 3,
+        "makespan": 3,
         "lower_bound": 3,
         "solver": "graph",
         "robots": {
-            "r1": {"cost": 0, "path": [[0, 0]]},
-            "r2": {"cost": 3, "path": [[3, 2], [3, 1], [3, 0], [2, 0]]},
+            "r1": {"cost": 0, "duration": 0, "path": [[0, 0]], "stops": []},
+            "r2": {"cost": 3, "duration": 3, "path": [[3, 2], [3, 1], [3, 0], [2, 0]], "stops": []},
         },
     }
     assert '"cost": 3,' in result.out

@@ -9,12 +9,14 @@ from pathlib import Path
 
 from matplotlib.lines import Line2D
 
+from tamp_graph.export.itinerary import is_timed
 from tamp_graph.export.pictures import SUFFIXES, require_plan_suffix
 from tamp_graph.export.pictures.animation import animate
 from tamp_graph.export.pictures.lettering import lettering, warn_of_boxes
 from tamp_graph.export.pictures.node_ids import draw_node_ids
 from tamp_graph.export.pictures.routes import draw_routes
 from tamp_graph.export.pictures.sheet import BLOCKED, Sheet
+from tamp_graph.export.pictures.timeline import draw_timeline, timeline_inches, timeline_legend
 from tamp_graph.files.output import require_suffix, require_writable, write_file
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.mission.normal import normalise
@@ -56,18 +58,23 @@ def draw_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Draw a plan as `.png` or `.svg`, or its schedule as `.gif`."""
     scheduled = all(route.schedule for route in plan.robots.values())
     suffix = require_plan_suffix(Path(path), scheduled=scheduled)
-    require_writable([Path(path)], origin_of(plan).situation.site.sources)
+    require_writable([Path(path)], origin_of(plan).sources)
     write_file(Path(path), plan_picture(plan, suffix))
 
 
 def plan_picture(plan: Plan, suffix: str) -> bytes:
-    situation, mission, _ = origin_of(plan)
+    situation, mission, *_ = origin_of(plan)
     site = situation.site
     colours = dict(zip(site.robots, itertools.cycle(_COLOURS)))
     routes = {robot: list(map(site.map.locate, route.path)) for robot, route in plan.robots.items()}
     with lettering(_names(site)):
+        timed = bool(plan.robots) and is_timed(plan)
         outcome = plan.status if plan.cost is None else f"{plan.status}, cost {plan.cost:.6g}"
-        sheet = Sheet(site, textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome)
+        outcome += f", done in {plan.makespan:.6g} s" if timed else ""
+        title = textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome
+        sheet = Sheet(site, title, timeline_inches(len(routes)) if timed else 0)
+        if sheet.footer:
+            draw_timeline(sheet.footer, plan, colours)
         _draw_regions(sheet, mission)
         for place in sorted(situation.closed, key=str):
             sheet.draw_blocked(site.region_at(place))
@@ -130,6 +137,7 @@ def _draw_legend(sheet: Sheet, plan: Plan, colours: dict[str, str], *, blocked: 
     legend["end"] = Line2D([], [], ls="", marker="s", color="#333333")
     if blocked:
         legend["blocked"] = Line2D([], [], ls="", marker="X", ms=8, color=BLOCKED)
+    legend |= timeline_legend(plan) if sheet.footer else {}
     sheet.figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
 
 
@@ -140,7 +148,7 @@ def _finish(sheet: Sheet, chief_nodes: list[int], suffix: str) -> None:
 
 def _render(sheet: Sheet, suffix: str) -> bytes:
     buffer = io.BytesIO()
-    labels = [text for axes in sheet.panels.values() for text in axes.texts]  # some overhang their panel
+    labels = [text for axes in sheet.figure.axes for text in axes.texts]  # some overhang their panel
     shown = [*sheet.figure.get_default_bbox_extra_artists(), *labels]
     sheet.figure.savefig(buffer, format=suffix[1:], bbox_inches="tight", bbox_extra_artists=shown)
     return buffer.getvalue()

@@ -34,7 +34,8 @@ _MOST_LINES = 6
 
 
 class Sheet:
-    def __init__(self, site: Site, title: str) -> None:
+    def __init__(self, site: Site, title: str, footer_inches: float = 0) -> None:
+        """`footer_inches` is the height of `footer`, a further panel under the map."""
         self.site = site
         site_map = site.map
         self.floors = site_map.floors if isinstance(site_map, GraphMap) else []
@@ -51,16 +52,21 @@ class Sheet:
         columns = min(len(names), 3 if zoom == 1 else 2)
         rows = math.ceil(len(names) / columns)
         width, height = np.maximum((high - low) / self.span, 0.2) * zoom * _PANEL_INCHES / math.sqrt(columns)
-        self.figure = Figure(
-            figsize=(max(5, columns * width + 2.4), rows * (height + 0.7) + 0.9), dpi=110, layout="compressed"
+        size = (
+            max(8 if footer_inches else 5, columns * width + 2.4),
+            rows * (height + 0.7) + 0.9 + footer_inches,
         )
+        self.figure = Figure(figsize=size, dpi=110, layout="constrained" if footer_inches else "compressed")
+        heights = [height] * rows + [footer_inches - 0.5] * bool(footer_inches)
+        cells = self.figure.add_gridspec(len(heights), columns, height_ratios=heights)
+        self.footer = self.figure.add_subplot(cells[-1, :]) if footer_inches else None
         self.figure.suptitle(title, fontsize=10)
         self.labelled: set[tuple[int, str]] = set()
         self.marked: set[int] = set()
         self._lines = Counter[tuple[int, bool]]()
         self.panels: dict[str, Axes] = {}
-        for number, name in enumerate(names, 1):
-            axes = self.panels[name] = self.figure.add_subplot(rows, columns, number, title=name)
+        for number, name in enumerate(names):
+            axes = self.panels[name] = self.figure.add_subplot(cells[divmod(number, columns)], title=name)
             if isinstance(site_map, GridMap):
                 self._draw_cells(axes, site_map)
             else:

@@ -1,22 +1,19 @@
 """Simulated annealing over which robot serves which goal, and in what order."""
 
 import math
-import random
 from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.mission.normal import FALSE, join
-from tamp_graph.mission.syntax import And, Formula, Or
+from tamp_graph.mission.syntax import Formula
 from tamp_graph.paths.roadmap import Roadmap
 from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.runtime.compiled import inner_kernel, kernel
 from tamp_graph.site.situation import Situation
-from tamp_graph.solvers.direct.goals import Goal, merge_choices
+from tamp_graph.solvers.direct.goals import Goal, drawn_conjunctions
 from tamp_graph.solvers.direct.routing import Matrices, Routes, RoutingProblem, Tour
 from tamp_graph.solvers.parameters import Annealing
 
-_DRAWS = 12
 _WORK_AT_ONCE = 20_000_000  # tour entries summed between looks at the clock
 
 
@@ -45,22 +42,13 @@ def best_of_draws(
     roadmap: Roadmap, situation: Situation, formula: Formula, settings: Annealing, budget: Budget
 ) -> Routes | None:
     """Annealing needs a conjunction of goals, so any other `or` is decided by a few seeded draws."""
-    rng = random.Random(settings.seed)
-
-    def draw(part: Formula) -> Formula:
-        if isinstance(part, And):
-            return join(And, [draw(operand) for operand in part.operands])
-        return draw(rng.choice(part.operands)) if isinstance(part, Or) and part.operands else part
-
-    found, merged = [], merge_choices(formula)
-    for conjunction in dict.fromkeys(draw(merged) for _ in range(_DRAWS)):
+    found = []
+    for conjunction in drawn_conjunctions(formula, settings.seed):
         try:
-            problem = (
-                None if conjunction == FALSE else RoutingProblem(roadmap, situation, conjunction, budget)
-            )
+            problem = RoutingProblem(roadmap, situation, conjunction, budget)
         except OutOfTime:
             break
-        if problem and (tours := anneal(problem, settings, budget)):
+        if tours := anneal(problem, settings, budget):
             found.append(problem.routes(tours))
     return min(found, default=None)
 

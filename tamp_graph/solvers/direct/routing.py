@@ -16,7 +16,8 @@ from tamp_graph.paths.roadmap import Closure, PrunedTree, Roadmap, ShortestPaths
 from tamp_graph.paths.shortest import path_to
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.situation import Situation
-from tamp_graph.solvers.direct.goals import Goal, forbidden, merge_choices
+from tamp_graph.solvers.direct.goals import Agenda, Goal, forbidden, merge_choices
+from tamp_graph.solvers.direct.scaling import Score
 
 _PRUNED_NODES = 8_000_000
 
@@ -28,6 +29,21 @@ class Routes(NamedTuple):
     cost: float
     nodes: list[list[int]]
     """Each robot's path."""
+    agendas: Sequence[Agenda] = ()
+    makespan: float = 0.0
+    """Zero unless time is minimized."""
+
+    @property
+    def score(self) -> Score:
+        return Score(self.makespan, self.cost)
+
+
+class Outcome(NamedTuple):
+    """The best routes that were found for a formula, and what none can beat."""
+
+    routes: Routes | None
+    bound: Score
+    exact: bool
 
 
 class BestTours(NamedTuple):
@@ -56,7 +72,7 @@ class Matrices(NamedTuple):
     concerns: np.ndarray
     """[goal, robot]"""
     at_point: np.ndarray
-    """[goal, point]: going there meets the goal."""
+    """[goal, point]: going there meets the goal, unless it is a chain."""
     in_class: np.ndarray
     """[goal, class]: finishing there meets the goal."""
 
@@ -162,7 +178,7 @@ class RoutingProblem:
         index: dict[int, int] = {}
         rows, columns = [], []
         for row, goal in enumerate(self.goals):
-            for region in goal.regions if goal.kind == "visit" else ():
+            for region in goal.regions if goal.kind != "end" else ():
                 for node in self.roadmap.entrances(region):
                     rows.append(row)
                     columns.append(index.setdefault(node, robots + len(index)))

@@ -1,4 +1,4 @@
-"""Costs as the integers that CP-SAT needs, without losing the right to say `optimal`."""
+"""Comparing costs, and making them the integers that CP-SAT needs, with every proof intact."""
 
 import math
 from typing import NamedTuple
@@ -44,3 +44,19 @@ class Scale(NamedTuple):
 
 def proves(bound: float, cost: float) -> bool:
     return bound >= cost * (1 - TOLERANCE)
+
+
+class Score(NamedTuple):
+    """What is minimized, in order. Where only distance is, every makespan counts as zero."""
+
+    makespan: float
+    distance: float
+
+    def proves(self, found: "Score") -> bool:
+        """Whether a plan that scores no less than this cannot beat `found`."""
+        if not proves(self.makespan, found.makespan):
+            return False
+        return not proves(found.makespan, self.makespan) or proves(self.distance, found.distance)
+
+
+NO_BOUND, IMPOSSIBLE = Score(0.0, 0.0), Score(math.inf, math.inf)

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from tamp_graph.maps.grid import GridMap
+from tamp_graph.mission.normal import literal
 from tamp_graph.paths.crossings import cross
 from tamp_graph.paths.roadmap import PrunedTree, Roadmap
 from tamp_graph.runtime.budget import Budget
@@ -19,12 +20,18 @@ from tamp_graph.solvers.direct.routing import RoutingProblem
 from tamp_graph.solvers.parameters import Annealing
 
 
+def smallest_problem(robots: int = 1) -> RoutingProblem:
+    grid, regions = GridMap(np.ones((1, 2), np.uint8)), {"far": Region(np.ones(1, np.int32))}
+    site = Site("row", grid, regions, {f"r{number}": 0 for number in range(robots)})
+    return RoutingProblem(
+        Roadmap(site), Situation.of(site), literal(Goal("visit", ("far",)), True), Budget(3600)
+    )
+
+
 @cache
 def load_kernels() -> None:
-    site = Site("row", GridMap(np.ones((1, 2), np.uint8)), {"far": Region(np.ones(1, np.int32))}, {"r": 0})
-    roadmap, budget = Roadmap(site), Budget(3600)
-    problem = RoutingProblem(roadmap, Situation.of(site), Goal("visit", ("far",)), budget)  # type: ignore[arg-type]
-    PrunedTree.of(roadmap.trees(problem.closures[0], [0])[0], np.ones(1, np.int64))
+    problem, budget = smallest_problem(), Budget(3600)
+    PrunedTree.of(problem.roadmap.trees(problem.closures[0], [0])[0], np.ones(1, np.int64))
     cross(*np.zeros((3, 3, 2)))
     search(problem, budget)
     anneal(problem, Annealing(1, cooling=0.01), budget)

@@ -39,7 +39,7 @@ def solve_by_ilp(
     goals: list[Any] = list(literals(formula))
     if any(goal.robot is not None for goal, _ in goals):
         raise MissionError(
-            "the `ilp` baseline cannot tell robots apart. Use the `direct` solver for named robots."
+            "the `ilp` baseline cannot tell robots apart. Use `direct` for named robots and `home`."
         )
     costs = situation.site.map.arcs.costs
     cheapest = float(costs.min()) if len(costs) else 1.0

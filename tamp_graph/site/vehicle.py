@@ -1,0 +1,10 @@
+"""What a robot can do."""
+
+from typing import NamedTuple
+
+
+class Vehicle(NamedTuple):
+    speed: float = 1.0
+    """Map units a second."""
+    capacity: int = 1
+    """The loads that it can carry at once."""

@@ -1,0 +1,192 @@
+"""Putting one item into a draft, where it adds the least energy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tamp_graph.runtime.compiled import inner_kernel
+from tamp_graph.solvers.direct.tasks.improve.draft import (
+    ABSENT,
+    Aim,
+    Draft,
+    Model,
+    draw,
+    energy,
+    finals_of,
+    finishing,
+    measure,
+    points_of,
+)
+from tamp_graph.solvers.direct.tasks.improve.ruin import apply_bans
+
+_BLINK = 0.01
+_FINISH = -1
+
+
+class Places(NamedTuple):
+    """Scratch for placing a task. Gap g of a route lies before its position g."""
+
+    added: np.ndarray
+    """[stop]: the least distance added by the task up to this stop, within the gaps so far."""
+    last_gap: np.ndarray
+    """[stop]: its gap in that placing."""
+    gap_before: np.ndarray
+    """[gap, stop]: if the stop goes there, the gap of the stop before."""
+    point_in: np.ndarray
+    """[gap, stop]: and its point."""
+    gap: np.ndarray
+    point: np.ndarray
+    """[stop]: the best placing, over the robots so far."""
+
+
+@inner_kernel
+def price(
+    model: Model, draft: Draft, item: int, only: int, aim: Aim, places: Places, rng: np.ndarray
+) -> tuple[float, int]:
+    """The energy that the item adds, and its robot. `only` is the one robot to try, or `ABSENT` for all."""
+    fleet, tasks, end = model.fleet, model.tasks, item - len(model.tasks.dwell)
+    if end >= 0:
+        return _price_end(model, draft, end, aim, rng)
+    least, chosen = np.inf, ABSENT
+    for robot in range(len(draft.length)):
+        if tasks.allowed[item, robot] and only in (ABSENT, robot):
+            distance, dwell, speed = draft.distance[robot], draft.dwell[robot], fleet.speed[robot]
+            added = _cheapest_placing(model, draft, item, robot, places, rng)
+            cost = energy(aim, distance + added, dwell + tasks.dwell[item], speed) - energy(
+                aim, distance, dwell, speed
+            )
+            if cost < least:
+                least, chosen = cost, robot
+                _keep_placing(places, tasks.first_stop[item + 1] - tasks.first_stop[item])
+    return least, chosen
+
+
+@inner_kernel
+def insert(model: Model, draft: Draft, item: int, robot: int, places: Places) -> None:
+    """As `price` last found best."""
+    tasks, end, route = model.tasks, item - len(model.tasks.dwell), draft.stops[robot]
+    draft.owner[item] = robot
+    if end >= 0:
+        apply_bans(model, draft, end, robot, 1)
+        return
+    first, count, position = (
+        tasks.first_stop[item],
+        tasks.first_stop[item + 1] - tasks.first_stop[item],
+        draft.length[robot],
+    )
+    for stop in range(count - 1, -1, -1):
+        while position > places.gap[stop]:
+            position -= 1
+            route[position + stop + 1] = route[position]
+        route[position + stop], draft.point[first + stop] = first + stop, places.point[stop]
+    draft.length[robot] += count
+    draft.dwell[robot] += tasks.dwell[item]
+    measure(model, draft, robot)
+
+
+@inner_kernel
+def _cheapest_placing(
+    model: Model, draft: Draft, task: int, robot: int, places: Places, rng: np.ndarray
+) -> float:
+    """The least distance that the task adds to the route, in one pass over its gaps.
+
+    A stop follows the task's stop before it either in the same gap, or after that one's gap was closed.
+    """
+    fleet, tasks, route, length = model.fleet, model.tasks, draft.stops[robot], draft.length[robot]
+    travel, finish = fleet.travel[fleet.group[robot]], fleet.finish[fleet.group[robot]]
+    finals, bans, added = finals_of(model.ends, robot), draft.bans[robot], places.added
+    first, count = tasks.first_stop[task], tasks.first_stop[task + 1] - tasks.first_stop[task]
+    room = fleet.capacity[robot] if tasks.carries[task] else len(route) + 1
+    low, high = _open_gaps(model, route[:length], task)
+    for stop in range(count):
+        added[stop] = np.inf
+    there = robot
+    for gap in range(high + 1):
+        here, there = there, draft.point[route[gap]] if gap < length else _FINISH
+        room -= model.rules.load_change[route[gap - 1]] if gap else 0
+        if room <= 0:  # the load cannot be aboard here
+            added[0] = np.inf
+        if room <= 0 or gap < low:
+            continue
+        direct = travel[here, there] if gap < length else finishing(finish[here], finals, bans)
+        closed, closed_gap, opened, at = 0.0, 0, np.inf, here
+        for stop in range(count):
+            least, reached, follows, chosen = np.inf, np.inf, False, here
+            for point in points_of(tasks, first + stop):
+                afresh, onward = closed + travel[here, point], opened + travel[at, point]
+                back = travel[point, there] if gap < length else finishing(finish[point], finals, bans)
+                if min(afresh, onward) + back < least:
+                    least, reached, follows, chosen = (
+                        min(afresh, onward) + back,
+                        min(afresh, onward),
+                        onward < afresh,
+                        point,
+                    )
+            places.gap_before[gap, stop], places.point_in[gap, stop] = gap if follows else closed_gap, chosen
+            closed, closed_gap, opened, at = added[stop], places.last_gap[stop], reached, chosen
+            if least - direct < added[stop] and draw(rng) > _BLINK:
+                added[stop], places.last_gap[stop] = least - direct, gap
+    return added[count - 1]
+
+
+@inner_kernel
+def _open_gaps(model: Model, route: np.ndarray, task: int) -> tuple[int, int]:
+    """The first and last gap in which the task keeps its order with others."""
+    precedes, task_of, low, high = model.rules.precedes, model.rules.task_of, 0, len(route)
+    for position in range(len(route) - 1 if len(precedes) else -1, -1, -1):
+        if precedes[task, task_of[route[position]]]:
+            high = position
+        if precedes[task_of[route[position]], task]:
+            return position + 1, high
+    return low, high
+
+
+@inner_kernel
+def _keep_placing(places: Places, count: int) -> None:
+    gap = places.last_gap[count - 1]
+    for stop in range(count - 1, -1, -1):
+        places.gap[stop], places.point[stop] = gap, places.point_in[gap, stop]
+        gap = places.gap_before[gap, stop]
+
+
+@inner_kernel
+def _price_end(model: Model, draft: Draft, end: int, aim: Aim, rng: np.ndarray) -> tuple[float, int]:
+    least, chosen, total = np.inf, ABSENT, 0.0
+    for robot in range(len(draft.length)):
+        if model.ends.concerns[end, robot]:
+            distance, dwell, speed = draft.distance[robot], draft.dwell[robot], model.fleet.speed[robot]
+            added = _added_by_end(model, draft, end, robot)
+            cost = energy(aim, distance + added, dwell, speed) - energy(aim, distance, dwell, speed)
+            total += cost
+            if cost < least and draw(rng) > 10 * _BLINK:
+                least, chosen = cost, robot
+    if model.ends.wanted[end]:
+        return least, chosen
+    return (total, 0) if total < np.inf else (np.inf, ABSENT)
+
+
+@inner_kernel
+def _added_by_end(model: Model, draft: Draft, end: int, robot: int) -> float:
+    last = draft.point[draft.stops[robot, draft.length[robot] - 1]] if draft.length[robot] else robot
+    finish, before, after = model.fleet.finish[model.fleet.group[robot], last], np.inf, np.inf
+    for final in finals_of(model.ends, robot):
+        if draft.bans[robot, final] == 0:
+            before = min(before, finish[final])
+            after = after if model.ends.bans[end, final] else min(after, finish[final])
+    return after - before
+
+
+@inner_kernel
+def choose_points(model: Model, draft: Draft, robot: int) -> None:
+    """Move each stop to the point of its station that best suits the stops on either side."""
+    fleet, route, length, here = model.fleet, draft.stops[robot], draft.length[robot], robot
+    travel, finish = fleet.travel[fleet.group[robot]], fleet.finish[fleet.group[robot]]
+    finals, bans = finals_of(model.ends, robot), draft.bans[robot]
+    for position in range(length):
+        stop, there, least = route[position], draft.point[route[min(position + 1, length - 1)]], np.inf
+        for point in points_of(model.tasks, stop):
+            back = travel[point, there] if position + 1 < length else finishing(finish[point], finals, bans)
+            if travel[here, point] + back < least:
+                least, draft.point[stop] = travel[here, point] + back, point
+        here = draft.point[stop]
+    measure(model, draft, robot)

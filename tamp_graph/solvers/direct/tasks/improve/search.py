@@ -1,0 +1,116 @@
+"""Rounds of annealing, each longer than the last.
+
+Rounds are counted in steps, so a search that meets its bound gives the same plan on any machine. Only the
+round that runs into the time limit cools by the clock.
+"""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from tamp_graph.runtime.budget import Budget
+from tamp_graph.solvers.direct.scaling import Score
+from tamp_graph.solvers.direct.tasks.improve.draft import Aim, Draft
+from tamp_graph.solvers.direct.tasks.improve.model import Encoding
+from tamp_graph.solvers.direct.tasks.improve.steps import Walk, take_steps
+from tamp_graph.solvers.direct.tasks.problem import Shift, TaskProblem
+
+_FIRST_ROUND = 3_000
+_PLACINGS_AT_ONCE = (
+    100_000  # between looks at the clock, counting one for each gap and point of a step's task
+)
+_HOT, _COLD = 0.3, 0.005  # of the typical rise in energy
+_SOONER = 0.005  # than the quickest draft, as the target
+_SOFTNESS = 0.02  # of the target
+_WEIGHT = 0.3  # of a second's driving, against a second past the target
+_SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
+
+
+class RuinAndRecreate:
+    """`offer` is given each new best plan. `pause` is called often, and may raise to end the search."""
+
+    def __init__(
+        self,
+        problem: TaskProblem,
+        bound: Score,
+        offer: Callable[[list[Shift]], None],
+        pause: Callable[[], None],
+    ) -> None:
+        self._problem, self._bound, self._offer, self._pause = problem, bound, offer, pause
+        self._encoding = encoding = Encoding(problem)
+        tasks, items = encoding.model.tasks, len(encoding.model.rules.required)
+        self._places = encoding.places()
+        self._walk = Walk(
+            current=encoding.empty_draft(),
+            trial=encoding.empty_draft(),
+            best=encoding.empty_draft(),
+            missing=np.full(2, np.iinfo(np.int64).max),
+            rises=np.zeros(200),
+            rng=np.array([0x9E3779B97F4A7C15], np.uint64),
+            queue=np.zeros(items, np.int64),
+            keys=np.zeros(items),
+            ruined=np.zeros(problem.robots, bool),
+        )
+        points = max(1, len(tasks.points) // max(1, len(problem.stations)))
+        placings = (len(tasks.station) + 4 * problem.robots + len(encoding.conditions.item)) * points
+        self._at_once = max(1, _PLACINGS_AT_ONCE // placings)
+        self._round_steps = _FIRST_ROUND
+        self._steps_a_second = math.inf
+        self._typical_rise: float | None = None
+
+    def begin(self) -> None:
+        """A first plan, unless a few hundred tries give none."""
+        self._step(0.0, 1, settling=False)
+        for _ in range(300):
+            if not self._walk.missing[1]:
+                return
+            self._pause()
+            self._step(0.0, 1, settling=False)
+
+    def one_round(self, bound: Score, budget: Budget | None = None) -> None:
+        """Given the budget, a round that leaves too little time for the next lasts until the limit."""
+        self._bound, started = bound, time.perf_counter()
+        typical = self._typical_rise = self._typical_rise or self._descend()
+        steps, self._round_steps = self._round_steps, 2 * self._round_steps
+        seconds = budget.left if budget and budget.left < 3 * steps / self._steps_a_second else None
+        done, at_once = 0, min(self._at_once, steps // 50)
+        while (
+            share := (time.perf_counter() - started) / seconds if seconds else done / steps
+        ) < 1 or seconds:
+            self._pause()
+            temperature = typical * _HOT * (_COLD / _HOT) ** min(1, share / (1 - _SETTLING))
+            self._step(temperature, at_once, settling=share > 1 - _SETTLING)
+            done += at_once
+        self._steps_a_second = done / (time.perf_counter() - started)
+
+    def _descend(self) -> float:
+        """Take only gains for a while, and return the median rise of the trials that were no gain."""
+        rises, at_once = [], min(self._at_once, 100)
+        for _ in range(0, 400, at_once):
+            self._pause()
+            self._step(0.0, at_once, settling=False)
+            rises.append(self._walk.rises[:at_once].copy())
+        later = np.concatenate(rises[len(rises) // 2 :])
+        later = later[(later > 1e-9 * self._walk.current.distance.sum()) & (later < np.inf)]
+        return float(np.median(later)) if len(later) else 0.0
+
+    def _step(self, temperature: float, steps: int, *, settling: bool) -> None:
+        encoding, walk = self._encoding, self._walk
+        improved = take_steps(
+            encoding.model, encoding.conditions, walk, self._places, self._aim(settling), temperature, steps
+        )
+        if improved and not walk.missing[1]:
+            self._offer(encoding.shifts(walk.best))
+
+    def _aim(self, settling: bool) -> Aim:
+        if not self._problem.timed:
+            return Aim(1.0, math.inf, 1.0)
+        quickest = self._makespan(self._walk.best)
+        target = max(self._bound.makespan, quickest * (1 if settling else 1 - _SOONER))
+        weight = _WEIGHT / float(self._problem.fleet.speed.mean())
+        return Aim(weight, target, max(_SOFTNESS * target, 1e-9))
+
+    def _makespan(self, draft: Draft) -> float:
+        return float((draft.distance / self._problem.fleet.speed + draft.dwell).max())

@@ -1,0 +1,134 @@
+"""Brute force for jobs, order and time: all that each robot can do, cell by cell, in every combination."""
+
+import heapq
+import itertools
+import math
+
+from tests.oracle import CHAINS, Oracle, holds, place
+
+
+def atoms(mission):
+    if mission[0] in ("and", "or"):
+        return [atom for part in mission[1] for atom in atoms(part)]
+    return atoms(mission[1]) if mission[0] == "not" else [mission]
+
+
+class JobOracle(Oracle):
+    """`at` gives the robots that are away from home."""
+
+    def __init__(self, site, at=None, **options):
+        super().__init__({**site, "robots": site["robots"] | (at or {})}, named=True, **options)
+        self.homes = {robot: place(spec) for robot, spec in site["robots"].items()}
+        vehicles = {robot: spec if isinstance(spec, dict) else {} for robot, spec in site["robots"].items()}
+        self.speed = {robot: vehicle.get("speed", 1) for robot, vehicle in vehicles.items()}
+        self.capacity = {robot: vehicle.get("capacity", 1) for robot, vehicle in vehicles.items()}
+        self.dwell = {name: region.get("dwell", 0) for name, region in site["regions"].items()}
+
+    def search(self):
+        """Chains differ from one mission to the next, so nothing is searched beforehand."""
+
+    def best(self, mission):
+        """For each objective, the best (makespan, distance), or None."""
+        scores = []
+        for days in itertools.product(*(self.days(robot, mission).items() for robot in self.robots)):
+            jobs = [job for (_, _, own), _ in days for job in own]
+            visited = {robot: seen | own for robot, ((seen, _, own), _) in zip(self.robots, days)}
+            ends = {robot: end for robot, ((_, end, _), _) in zip(self.robots, days)}
+            if len(set(jobs)) == len(jobs) and holds(mission, visited, ends):
+                durations = [
+                    cost / self.speed[robot] + sum(self.dwell[region] for job in own for region in job[1])
+                    for robot, ((_, _, own), cost) in zip(self.robots, days)
+                ]
+                scores.append((max(durations), sum(cost for _, cost in days)))
+        if not scores:
+            return {"time": None, "distance": None}
+        soonest = [score for score in scores if score[0] <= min(scores)[0] * (1 + 1e-12)]
+        return {"time": min(soonest, key=lambda s: s[1]), "distance": min(scores, key=lambda s: s[1])}
+
+    def days(self, robot, mission):
+        """The least distance for each (what it passed, where it ends, the jobs that it did)."""
+        mine = [atom for atom in atoms(mission) if atom[0] in ("park", "home") or atom[2] in (None, robot)]
+        chains = [atom for atom in mine if atom[0] in CHAINS]
+        watched = {mark + atom[1] for atom in mine if atom[0] in ("visit", "avoid") for mark in ("", "~")}
+        ending = {name for atom in mine if atom[0] == "park" for name in atom[1]}
+        ending |= {"@" if atom[0] == "home" else atom[1] for atom in mine if atom[0] in ("home", "end")}
+        start, order = self.starts[self.robots.index(robot)], itertools.count()
+        queue, done, days = [(0, 0, start, self.labels[start] & watched, (0,) * len(chains))], set(), {}
+        while queue:
+            cost, _, here, seen, progress = heapq.heappop(queue)
+            if (here, seen, progress) in done:
+                continue
+            done.add((here, seen, progress))
+            if all(made in (0, len(chain[1])) for chain, made in zip(chains, progress)):
+                whole = frozenset(chain for chain, made in zip(chains, progress) if made)
+                jobs = frozenset(chain for chain in whole if chain[0] != "then")
+                days.setdefault((seen | whole - jobs, self.end_marks(robot, here) & ending, jobs), cost)
+            load = sum(chain[0] == "carry" and made == 1 for chain, made in zip(chains, progress))
+            for i, ((kind, regions, *_), made) in enumerate(zip(chains, progress)):
+                full = kind == "carry" and made == 0 and load == self.capacity[robot]
+                if made < len(regions) and regions[made] in self.labels[here] and not full:
+                    stopped = (*progress[:i], made + 1, *progress[i + 1 :])
+                    heapq.heappush(queue, (cost, next(order), here, seen, stopped))
+            for there, step in self.moves[here].items():
+                marks = seen | (self.labels[there] | self.touched[here, there]) & watched
+                if (there, marks, progress) not in done:
+                    heapq.heappush(queue, (cost + step, next(order), there, marks, progress))
+        return days
+
+    def end_marks(self, robot, position):
+        return self.labels[position] | ({"@"} if position == self.homes[robot] else set())
+
+    def fault(self, mission, plan, best):
+        """What is wrong with a plan, given `best` for its objective. A `feasible` one needs a true bound."""
+        if best is None or not plan.robots:
+            return None if best is None and plan.status == "infeasible" else f"{plan.status}, against {best}"
+        timed = plan.minimize == "time"
+        if plan.lower_bound > best[not timed] * (1 + 1e-9):
+            return f"the bound {plan.lower_bound} is above the optimum {best}"
+        found = zip((plan.cost, plan.makespan), best[::-1][: 1 + timed])
+        if plan.status == "optimal" and not all(math.isclose(*pair, rel_tol=1e-9) for pair in found):
+            return f"optimal at {plan.makespan}, {plan.cost}, but the optimum is {best}"
+        return self.route_fault(mission, plan)
+
+    def route_fault(self, mission, plan):
+        jobs = {atom[3]: atom for atom in atoms(mission) if atom[0] in ("work", "carry")}
+        visited, ends, total = {}, {}, 0
+        for (robot, route), start in zip(plan.robots.items(), self.starts):
+            steps = list(itertools.pairwise(route.path))
+            cost = sum(self.moves[a].get(b, math.inf) for a, b in steps)
+            duration = cost / self.speed[robot] + sum(self.dwell[stop.region] for stop in route.stops)
+            waited = route.schedule and route.duration > duration
+            if route.path[0] != start or not (waited or math.isclose(duration, route.duration)):
+                return f"{robot}'s path or duration is wrong"
+            if fault := self.stop_fault(robot, route, jobs):
+                return f"{robot} {fault}"
+            visited[robot] = {jobs[stop.job] for stop in route.stops}.union(
+                *map(self.labels.get, route.path),
+                *map(self.touched.get, steps),
+                (atom for atom in atoms(mission) if atom[0] == "then" and self.passes(robot, route, atom)),
+            )
+            ends[robot], total = self.end_marks(robot, route.path[-1]), total + cost
+        if not math.isclose(total, plan.cost):
+            return "the paths do not cost what the plan says"
+        return None if holds(mission, visited, ends) else "the routes do not satisfy the mission"
+
+    def stop_fault(self, robot, route, jobs):
+        if any(a.step > b.step for a, b in itertools.pairwise(route.stops)):
+            return "has its stops out of order"
+        if any(stop.region not in self.labels[route.path[stop.step]] for stop in route.stops):
+            return "stops outside a region"
+        for number in {stop.job for stop in route.stops}:
+            _, regions, owner, _ = jobs[number]
+            if owner not in (None, robot) or regions != tuple(
+                s.region for s in route.stops if s.job == number
+            ):
+                return f"does not do job {number} as written"
+        loads = itertools.accumulate({"pick": 1, "drop": -1, "work": 0}[s.action] for s in route.stops)
+        return "is overloaded" if max(loads, default=0) > self.capacity[robot] else None
+
+    def passes(self, robot, route, chain):
+        ahead = list(chain[1])
+        for position in route.path:
+            while ahead and ahead[0] in self.labels[position]:
+                ahead.pop(0)
+        return chain[2] in (None, robot) and not ahead
