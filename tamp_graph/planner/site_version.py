@@ -42,7 +42,7 @@ class SiteVersion:
     def roadmap(self, budget: Budget) -> "Roadmap":
         """The first call loads numba, SciPy and the kernels, which the budget does not count."""
         if self._roadmap is None:
-            with budget.paused():
+            with budget.loading():
                 from tamp_graph.paths.roadmap import Roadmap
                 from tamp_graph.solvers.direct.warm_up import load_kernels
 

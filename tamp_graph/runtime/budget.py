@@ -41,6 +41,12 @@ class Budget:
         yield
         self._started = time.perf_counter() - used
 
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """A pause for kernels, which take a while to compile on their first use."""
+        with self.paused(), self.reporter.stage("Loading the solver (it is compiled on first use)"):
+            yield
+
     @property
     def ending(self) -> str:
         """Why the search stopped, as the start of a sentence."""

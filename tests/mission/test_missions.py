@@ -4,12 +4,14 @@ import pytest
 
 from tamp_graph import LimitError, MissionError
 from tamp_graph.mission.parser import MissionParser
-from tests.generate import random_mission
+from tamp_graph.mission.syntax import Chain, Home, Term, jobs_of
+from tests.generate import random_errands, random_mission
 from tests.oracle import text
 
 BOTH = ("visit", "end")
-NAMES = ["a", "b", "c", "2", "10", "freezer", "cold room", "Kühlraum", "and", 'say "hi"\\', "L1/3"]
-parse = MissionParser({**dict.fromkeys(NAMES, BOTH), "dock": ("end",)}, ["r1", "tug 2"]).parse
+KEYWORDS = ["then", "work", "carry", "home", "at"]
+NAMES = ["a", "b", "c", "2", "10", "freezer", "cold room", "Kühlraum", "and", 'say "hi"\\', "L1/3", *KEYWORDS]
+parse = MissionParser({**dict.fromkeys(NAMES, BOTH), "dock": ("end",)}, ["r1", "tug 2", *KEYWORDS]).parse
 
 
 @pytest.mark.parametrize(
@@ -25,6 +27,7 @@ parse = MissionParser({**dict.fromkeys(NAMES, BOTH), "dock": ("end",)}, ["r1", "
         ("visit( 'cold room' )\n", 'visit("cold room")'),
         ("visit(“cold room”)", 'visit("cold room")'),
         ("visit(Ku\u0308hlraum)", "visit(Kühlraum)"),
+        ("Visit(a THEN b) & HOME()", "visit(a then b) and home"),
         ("visit(and) and visit(L1/3)", 'visit("and") and visit("L1/3")'),
     ],
 )
@@ -36,6 +39,7 @@ def test_a_printed_mission_parses_back():
     rng = random.Random(0)
     site = {"regions": {name: {"use": BOTH} for name in "abc"}, "robots": ["r1"]}
     missions = [text(random_mission(rng, site, named=True, park=True)) for _ in range(200)]
+    missions += [text(random_errands(rng, site)) for _ in range(200)]
     for mission in [*missions, r'avoid("say \"hi\"\\") and end("cold room")']:
         assert parse(str(parse(mission))) == parse(mission)
 
@@ -59,6 +63,15 @@ def test_a_printed_mission_parses_back():
         ("end(a, tug2)", 8, "Did you mean 'tug 2'?"),
         ("park()", 6, "a region's name"),
         ("park(a b)", 8, "`,` or `)`"),
+        ("not carry(a, b)", 5, "a job cannot be negated"),
+        ("not (end(a) or work(a))", 16, "a job cannot be negated"),
+        ("avoid(a then b)", 9, "a `then` cannot be negated"),
+        ("not visit(a then b)", 13, "a `then` cannot be negated"),
+        ("end(a then b)", 7, "`end` takes no `then`"),
+        ("visit(a) then visit(b)", 10, "as in visit(A then B)"),
+        ("carry(a)", 8, "where the load goes"),
+        ("carry(a, dock)", 10, "Add `visit` to its `use`"),
+        ("home(r2)", 6, "unknown robot"),
         ("", 1, "expected a term"),
     ],
 )
@@ -71,7 +84,24 @@ def test_an_error_points_at_its_column(mission, column, words):
     assert caret.index("^") - 1 == column
 
 
-@pytest.mark.parametrize("mission", ["(" * 5000, "not " * 5000, "visit(a) or " * 10_000])
+@pytest.mark.parametrize(
+    "mission",
+    ["(" * 5000, "not " * 5000, "visit(a) or " * 10_000, "work(a) or " * 1001, "work(a" + " then a" * 100],
+    ids=lambda mission: mission[:12],
+)
 def test_limits(mission):
     with pytest.raises(LimitError):
         parse(mission)
+
+
+@pytest.mark.parametrize("word", KEYWORDS)
+def test_a_keyword_may_be_a_name(word):
+    assert parse(f"visit({word}, {word})") == Term("visit", word, word)
+    assert parse(f"work({word} then {word}, {word})") == Chain("work", (word, word), word, 0)
+    assert parse(f"carry({word}, {word})") == Chain("carry", (word, word), None, 0)
+    assert parse(f"home({word})") == Home(word)
+
+
+def test_jobs_are_numbered_as_written():
+    jobs = jobs_of(parse("carry(a, b) and (visit(a then b) or work(c)) and carry(a, b)"))
+    assert {n: str(job) for n, job in jobs.items()} == {0: "carry(a, b)", 1: "work(c)", 2: "carry(a, b)"}

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 import numpy as np
 
@@ -23,6 +22,8 @@ _MOST_STEPS = 30_000_000_000
 _STEPS_A_SECOND = 2e9  # at the very best
 _SECONDS_FOR_A_TREE = 0.3
 
+_loaded: set[Callable[..., object]] = set()
+
 
 def solve_tasks(
     routing: RoutingProblem,
@@ -39,6 +40,7 @@ def solve_tasks(
         if subsets.steps <= _QUICK_STEPS:
             search.by_subsets(subsets, lambda: None)
         else:
+            _load(RuinAndRecreate, budget)
             with budget.stage("Searching") as tick:
                 search.at_length(subsets, tick, may_hold, any_plan=minimize is None, hasty=hasty)
     routes = search.problem.routes(search.shifts, search.score) if search.shifts else None
@@ -76,8 +78,6 @@ class _Search:
         self.bound = bound_by_tasks(problem)
         if self.proved:
             return
-        with budget.paused():
-            _load(RuinAndRecreate)
         improving = RuinAndRecreate(problem, self.bound, self._offer, pause)
         improving.begin()
         if self.shifts is None and not may_hold():
@@ -97,15 +97,13 @@ class _Search:
             improving.one_round(self.bound, budget)
 
     def by_subsets(self, subsets: SubsetSearch, pause: Callable[[], None]) -> None:
-        with self._budget.paused():
-            _load(SubsetSearch)
+        _load(SubsetSearch, self._budget)
         self.shifts = subsets.run(pause, self.score.makespan)
         self.bound = self.score = self.problem.score(self.shifts) if self.shifts else IMPOSSIBLE
 
     def _alone(self, tick: Callable[[], None]) -> None:
         """One robot's time is its distance and a fixed dwell, so the shortest route is the quickest."""
-        with self._budget.paused():
-            _load(search_alone)
+        _load(search_alone, self._budget)
         stop, half_time = np.zeros(1, bool), self._budget.left / 2
 
         def watch() -> None:
@@ -124,13 +122,16 @@ class _Search:
             self.shifts, self.score = shifts, score
 
 
-@cache
-def _load(engine: Callable[..., object]) -> None:
+def _load(engine: Callable[..., object], budget: Budget) -> None:
     """Compile an engine's kernels, or read them from disk, by running it on the smallest of problems."""
-    problem = TaskProblem(smallest_problem(robots=1 if engine is search_alone else 2), timed=True)
-    if engine is SubsetSearch:
-        SubsetSearch(problem).run(lambda: None)
-    elif engine is search_alone:
-        search_alone(problem, math.inf, np.zeros(1, bool))
-    else:
-        RuinAndRecreate(problem, NO_BOUND, lambda shifts: None, lambda: None).begin()
+    if engine in _loaded:
+        return
+    with budget.loading():
+        problem = TaskProblem(smallest_problem(robots=1 if engine is search_alone else 2), timed=True)
+        if engine is SubsetSearch:
+            SubsetSearch(problem).run(lambda: None)
+        elif engine is search_alone:
+            search_alone(problem, math.inf, np.zeros(1, bool))
+        else:
+            RuinAndRecreate(problem, NO_BOUND, lambda shifts: None, lambda: None).begin()
+    _loaded.add(engine)

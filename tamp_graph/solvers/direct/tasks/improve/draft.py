@@ -53,6 +53,8 @@ class Rules(NamedTuple):
     """[item]: how far it is from the nearest robot."""
     precedes: np.ndarray
     """[task, task], among tasks of one stop that the same robot must do. It is empty where none does."""
+    swap_chance: float
+    """That a step also swaps stretches."""
 
 
 class Aim(NamedTuple):

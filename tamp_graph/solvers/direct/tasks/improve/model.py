@@ -14,6 +14,8 @@ from tamp_graph.solvers.direct.tasks.improve.draft import ABSENT, Draft, Ends, M
 from tamp_graph.solvers.direct.tasks.improve.insertion import Places
 from tamp_graph.solvers.direct.tasks.problem import Call, Shift, Task, TaskProblem
 
+_STOPS_ALWAYS_SWAPPED = 50  # with more, swapping in every step would take most of the time
+
 
 class Encoding:
     def __init__(self, problem: TaskProblem) -> None:
@@ -98,7 +100,9 @@ class Encoding:
             [max(away[s] for s in task.stations) for task in self._tasks] + [np.inf] * len(ends)
         )
         task_of = np.repeat(np.arange(len(self._tasks)), np.diff(tasks.first_stop))
-        rules = Rules(task_of, load_change, required, remoteness, precedes)
+        two_way = np.allclose(matrices.travel[0], matrices.travel[0].T, rtol=0.05)
+        swap_chance = 0.0 if two_way else (_STOPS_ALWAYS_SWAPPED / max(1, len(task_of))) ** 2
+        rules = Rules(task_of, load_change, required, remoteness, precedes, swap_chance)
         return Model(
             problem.fleet, tasks, Ends(first_final, finals, bans, matrices.concerns[rows], wanted), rules
         )

@@ -52,6 +52,7 @@ class RuinAndRecreate:
             queue=np.zeros(items, np.int64),
             keys=np.zeros(items),
             ruined=np.zeros(problem.robots, bool),
+            held_back=np.zeros(len(tasks.dwell), bool),
         )
         points = max(1, len(tasks.points) // max(1, len(problem.stations)))
         placings = (len(tasks.station) + 4 * problem.robots + len(encoding.conditions.item)) * points

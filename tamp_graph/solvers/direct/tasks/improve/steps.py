@@ -19,6 +19,7 @@ from tamp_graph.solvers.direct.tasks.improve.draft import (
 )
 from tamp_graph.solvers.direct.tasks.improve.insertion import Places, choose_points, insert, price
 from tamp_graph.solvers.direct.tasks.improve.ruin import ruin
+from tamp_graph.solvers.direct.tasks.improve.swaps import swap_stretches
 
 _FORCED_ROBOT = 0.1
 _ROUNDING = 1e-12
@@ -39,6 +40,8 @@ class Walk(NamedTuple):
     """Scratch: their order."""
     ruined: np.ndarray
     """Scratch, [robot]."""
+    held_back: np.ndarray
+    """Scratch, [task]."""
 
 
 @inner_kernel
@@ -81,9 +84,13 @@ def _recreate(model: Model, trees: Conditions, walk: Walk, places: Places, aim: 
         missing, only = missing + (robot == ABSENT), ABSENT
     if len(trees.item):
         missing += satisfy(model, draft, trees, aim, places, rng)
-    for robot in range(robots if len(model.tasks.points) >= len(model.tasks.first_point) else 0):
+    swapping = draw(rng) < model.rules.swap_chance
+    for robot in range(robots):
         if draft.distance[robot] != walk.current.distance[robot]:
-            choose_points(model, draft, robot)
+            if swapping:
+                swap_stretches(model, draft, robot, walk.held_back)
+            if len(model.tasks.points) >= len(model.tasks.first_point):
+                choose_points(model, draft, robot)
     return missing
 
 
