@@ -68,13 +68,14 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         *(f"  {option}" for option in options),
         "",
         f"# Replace these examples. A region takes {shapes}.",
+        "# Add `dwell: 20` where a job's stop takes 20 seconds.",
         "regions:",
         *(
             f"  # {name} is a waypoint of the map" if name in regions else f"  {name}: {example}"
             for name, example in examples.items()
         ),
         "",
-        "# Where each robot starts.",
+        "# Where each robot starts. For jobs, write {at: POSITION, speed: 0.5, capacity: 2}.",
         "robots:",
         f"  r1: {first}",
         f"  r2: {second}",
