@@ -23,7 +23,7 @@ def read_table(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, dict[s
     text = read_text(path)
     first, separator, header = _find_header(text, path, columns)
     _check_header(header, f"{path}, row {first}", columns)
-    for number, cells in islice(_rows(text, separator, path), first, None):
+    for number, cells in islice(_rows(text, separator, path, strict=True), first, None):
         named = list(zip_longest(header, cells, fillvalue=""))
         if stray := next((cell for name, cell in named if cell and not name), None):
             raise InputError(
@@ -34,12 +34,14 @@ def read_table(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, dict[s
             yield number, dict.fromkeys(columns, "") | {name: cell for name, cell in named if name in columns}
 
 
-def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    number = 0
+def _rows(text: str, separator: str, path: Path, *, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
+    """Unless `strict`, a quote that is never closed takes in all the rows after it."""
+    number, reader = (
+        0,
+        csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict),
+    )
     try:
-        for number, cells in enumerate(
-            csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 1
-        ):
+        for number, cells in enumerate(reader, 1):
             yield number, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise InputError(
@@ -69,9 +71,8 @@ def _check_header(header: list[str], where: str, columns: Sequence[str]) -> None
     for name in filter(None, header):
         if name in columns and header.count(name) > 1:
             raise InputError(f"{where}: there are two columns named `{name}`. Keep one.")
-        if name not in columns and (
-            meant := difflib.get_close_matches(name[:200], missing, n=1, cutoff=0.75)
-        ):
+        alike = [column for column in missing if abs(len(column) - len(name)) <= 1]
+        if name not in columns and (meant := difflib.get_close_matches(name, alike, n=1, cutoff=0.75)):
             raise InputError(f"{where}: unknown column {show(name)}. Did you mean `{meant[0]}`?")
     if ignored := [name for name in header if name and name not in columns]:
         logging.getLogger("tamp_graph").warning(

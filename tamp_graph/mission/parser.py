@@ -202,7 +202,12 @@ class _Reading:
     def robot(self) -> str:
         robot = self.name("a robot's name")
         if fault := self.parser.fault_of_robot(robot):
-            raise self.error(fault)
+            hint = (
+                " To go on to a region, write `A then B`, or carry(A, B)."
+                if robot in self.parser.uses
+                else ""
+            )
+            raise self.error(fault + hint)
         self.at += 1
         return robot
 

@@ -70,6 +70,7 @@ class Roadmap:
         costs = site.map.arcs.costs
         self._step = float(costs[0]) if len(costs) and np.all(costs == costs[0]) else None
         """Set where all arcs cost the same, so that breadth-first search finds shortest paths."""
+        self.mean_step = float(costs.mean()) if len(costs) else 1.0
         self.tree_seconds = 0.0
         """How long the last tree took to grow."""
         self._too_near = lru_cache(4096)(self._arcs_too_near)

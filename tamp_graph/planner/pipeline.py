@@ -17,6 +17,7 @@ from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.graph import GraphSolver
 
+_SHARE_FOR_SCHEDULING = 0.35
 _NO_RADIUS = (
     "The site {!r} was stored without its `robot_radius`, so only robots' centres are kept out of avoided "
     "and blocked places. Run `tamp-graph build` on its site file."
@@ -31,7 +32,8 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
 
     solver, routes = "graph", graph.answer(mission, checker) if graph else None
     if routes is None:
-        solver, routes = search(version, situation, mission, request, budget)
+        with budget.sparing(_SHARE_FOR_SCHEDULING * request.collision_free):
+            solver, routes = search(version, situation, mission, request, budget)
     scheduled = request.collision_free and routes.paths is not None
     solution = schedule(version, situation, mission, routes, budget) if scheduled else routes
 

@@ -20,6 +20,7 @@ class Budget:
         self._started = time.perf_counter()
         self._interrupted = False
         self._kept_back = min(0.5, seconds / 20)
+        self._spared = 0.0
 
     @property
     def used(self) -> float:
@@ -28,11 +29,22 @@ class Budget:
     @property
     def left(self) -> float:
         """For searching. A little is kept back to write out and check the plan."""
-        return 0.0 if self._interrupted else max(0.0, self.seconds - self._kept_back - self.used)
+        return (
+            0.0 if self._interrupted else max(0.0, self.seconds - self._kept_back - self._spared - self.used)
+        )
 
     def keep_back(self, seconds: float) -> None:
         """End the search this long before the limit, for work that must follow it."""
         self._kept_back = max(self._kept_back, seconds)
+
+    @contextmanager
+    def sparing(self, share: float) -> Iterator[None]:
+        """Keep this share of the limit for a later stage."""
+        self._spared = share * self.seconds
+        try:
+            yield
+        finally:
+            self._spared = 0.0
 
     @contextmanager
     def paused(self) -> Iterator[None]:

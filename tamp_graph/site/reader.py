@@ -43,10 +43,17 @@ def read_site(document: Any, folder: Path, default_name: str, *sources: Path) ->
         raise InputError("robots: there are none. Add one, such as `r1: [0, 0]`.")
     with recording_sources() as map_files:
         site_map, built_in = read_map(spec.map, folder)
-    regions = _place_regions(spec.regions, site_map)
+    # A region of the map needs no shape to be given a `dwell`.
+    dwells = {
+        n: spec.regions[n].dwell
+        for n in built_in
+        if n in spec.regions and spec.regions[n].model_fields_set == {"dwell"}
+    }
+    regions = _place_regions({n: region for n, region in spec.regions.items() if n not in dwells}, site_map)
     for name, nodes in built_in.items():
         if name not in regions:
-            regions[name] = Region(np.array(sorted(map(site_map.locate, nodes)), np.int32), declared=False)
+            located_nodes = np.array(sorted(map(site_map.locate, nodes)), np.int32)
+            regions[name] = Region(located_nodes, declared=False, dwell=dwells.get(name, 0.0))
         elif nodes == [name] and site_map.locate(name) not in regions[name].nodes:
             logging.getLogger("tamp_graph").warning(
                 "%s: the region %s hides the map's waypoint of that name, which is elsewhere. "

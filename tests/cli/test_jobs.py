@@ -72,3 +72,11 @@ def test_an_output_never_replaces_the_jobs_file(cli, site, write):
     jobs = write("jobs.csv", "from\na\n")
     assert cli("plan", site, "--jobs", jobs, "--waypoints", jobs).code == 2
     assert Path(jobs).read_text() == "from\na\n"
+
+
+def test_a_search_that_takes_all_its_time_leaves_some_for_the_schedule(cli, write):
+    jobs = write("jobs.csv", "from,to,count\nreceiving,rack_a,10\nrack_b,shipping,10")
+    options = "--jobs", jobs, "--collision-free", "--time-limit", 3, "--json"
+    plan = cli("plan", EXAMPLES / "warehouse.yaml", "home", *options).json()
+    assert plan["status"] == "feasible"
+    assert all(route["schedule"] for route in plan["robots"].values())

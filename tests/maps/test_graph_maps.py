@@ -211,3 +211,8 @@ def test_a_warning_when_a_region_hides_a_waypoint(write, caplog):
     assert not caplog.text
     corridor(write, "dock", "a", regions={"dock": {"nodes": ["a"]}})
     assert "nav.json: the region 'dock' hides the map's waypoint" in caplog.text
+
+
+def test_a_waypoint_takes_a_dwell_without_a_shape(write):
+    site = corridor(write, "dock", "a", regions={"a": {"dwell": 10}})
+    assert Planner(site).plan("work(a)").makespan == 11

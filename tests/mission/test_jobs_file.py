@@ -29,7 +29,7 @@ def test_as_spreadsheets_save_it(read, encoding, separator, title):
 
 
 def test_its_jobs_come_after_the_missions(read):
-    assert read("to,from\n007,a", "work(a) or end(dock)") == {0: "work(a)", 1: "carry(a, 007)"}
+    assert read("to,from,country\n007,a,NL", "work(a) or end(dock)") == {0: "work(a)", 1: "carry(a, 007)"}
 
 
 @pytest.mark.parametrize(
@@ -45,6 +45,7 @@ def test_its_jobs_come_after_the_missions(read):
         ("from,to\na,a,r1", "row 2: 'r1' is under no heading"),
         ("from,too\na,a", "row 1: unknown column 'too'. Did you mean `to`?"),
         ("from,to,To\na,a,a", "two columns named `to`"),
+        ('from,note\na,"12 inch\na,x\n', "row 2: it cannot be read"),
         ("a,007", "no row is a header"),
         ("from,to\n", "it holds no job"),
     ],

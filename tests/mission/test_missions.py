@@ -71,6 +71,7 @@ def test_a_printed_mission_parses_back():
         ("visit(a) then visit(b)", 10, "as in visit(A then B)"),
         ("carry(a)", 8, "where the load goes"),
         ("carry(a, dock)", 10, "Add `visit` to its `use`"),
+        ("work(a, b)", 9, "write `A then B`"),
         ("home(r2)", 6, "unknown robot"),
         ("", 1, "expected a term"),
     ],

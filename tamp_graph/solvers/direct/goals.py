@@ -82,14 +82,15 @@ def holds(formula: Formula, roadmap: Roadmap, paths: NodePaths, agendas: Sequenc
 
 def steps_through(site: Site, path: Sequence[int], regions: Iterable[str]) -> list[int] | None:
     """The earliest steps at which the path is in each region in turn, or None if it never is."""
-    steps, nodes = [0], np.asarray(path)
+    steps, nodes, inside = [0], np.asarray(path), {}
     for region in regions:
-        inside = site.regions[region].nodes
-        ahead = nodes[steps[-1] :]
-        found = inside[inside.searchsorted(ahead) % len(inside)] == ahead
-        if not found.any():
+        if region not in inside:
+            members = site.regions[region].nodes
+            inside[region] = np.flatnonzero(members.take(members.searchsorted(nodes), mode="wrap") == nodes)
+        ahead = inside[region][inside[region].searchsorted(steps[-1]) :]
+        if not len(ahead):
             return None
-        steps.append(steps[-1] + int(found.argmax()))
+        steps.append(ahead.item(0))
     return steps[1:]
 
 

@@ -20,6 +20,7 @@ from tamp_graph.solvers.direct.goals import Agenda, Goal, forbidden, merge_choic
 from tamp_graph.solvers.direct.scaling import Score
 
 _PRUNED_NODES = 8_000_000
+_SECONDS_A_STEP = 4e-6
 
 Tour = tuple[list[int], int]
 """The points that a robot goes to after its start, and the class that it finishes in."""
@@ -147,6 +148,10 @@ class RoutingProblem:
                     path += path_to(target, tree.predecessors)
             paths.append(path)
         return Routes(cost, paths)
+
+    def seconds_to_spell(self, distance: float) -> float:
+        """Roughly how long routes of this length take to write out and check."""
+        return _SECONDS_A_STEP * distance / self.roadmap.mean_step
 
     def _tree(self, group: int, source: int) -> ShortestPaths:
         if pruned := self._pruned.get((group, source)):

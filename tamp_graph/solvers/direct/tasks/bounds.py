@@ -87,9 +87,10 @@ def _bound_by_loads(problem: TaskProblem, loads: list[Task]) -> float:
     picks, drops = (np.array([task.stations[stop] for task in loads]) for stop in (0, 1))
     entering = np.column_stack([travel[:, points].min(axis=1, initial=np.inf) for points in stations])
     between = np.array([entering[points].min(axis=0, initial=np.inf) for points in stations])
-    loaded = between[picks, drops].sum()
-    if (capacity := problem.fleet.capacity.max()) > 1:
-        return float(loaded / capacity)
+    sharing = np.array([problem.fleet.capacity[task.allowed].max(initial=1) for task in loads])
+    loaded = (between[picks, drops] / sharing).sum()
+    if sharing.max() > 1:
+        return float(loaded)
     empty = np.vstack([entering[:robots, picks], between[drops[:, None], picks]])  # [what comes before, load]
     empty[robots + np.arange(len(loads)), np.arange(len(loads))] = np.inf
     return float(loaded + empty[linear_sum_assignment(empty)].sum())

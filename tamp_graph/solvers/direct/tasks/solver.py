@@ -120,6 +120,7 @@ class _Search:
     def _offer(self, shifts: list[Shift]) -> None:
         if not (score := self.problem.score(shifts)).proves(self.score):
             self.shifts, self.score = shifts, score
+            self._budget.keep_back(self.problem.routing.seconds_to_spell(score.distance))
 
 
 def _load(engine: Callable[..., object], budget: Budget) -> None:

@@ -57,6 +57,15 @@ class Rules(NamedTuple):
     """That a step also swaps stretches."""
 
 
+class Doors(NamedTuple):
+    """[group, point, station]: which of its points is nearest. Empty if no station has several."""
+
+    inward: np.ndarray
+    """For a robot that comes from the point."""
+    outward: np.ndarray
+    """For one that goes on to it."""
+
+
 class Aim(NamedTuple):
     """A robot's energy is its weighted distance, and a growing penalty for taking longer than `target`."""
 
@@ -71,6 +80,7 @@ class Model(NamedTuple):
     tasks: Tasks
     ends: Ends
     rules: Rules
+    doors: Doors
 
 
 @inner_kernel

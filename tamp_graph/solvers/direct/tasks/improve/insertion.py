@@ -112,7 +112,16 @@ def _cheapest_placing(
         closed, closed_gap, opened, at = 0.0, 0, np.inf, here
         for stop in range(count):
             least, reached, follows, chosen = np.inf, np.inf, False, here
-            for point in points_of(tasks, first + stop):
+            points = points_of(tasks, first + stop)
+            if len(points) > 1 and gap < length:  # in most gaps no point can gain, and one will do
+                station, group = tasks.station[first + stop], fleet.group[robot]
+                inward, outward = model.doors.inward[group], model.doors.outward[group]
+                nearest = min(
+                    closed + travel[here, inward[here, station]], opened + travel[at, inward[at, station]]
+                )
+                if nearest + travel[outward[there, station], there] - direct >= added[stop]:
+                    points = points[:1]
+            for point in points:
                 afresh, onward = closed + travel[here, point], opened + travel[at, point]
                 back = travel[point, there] if gap < length else finishing(finish[point], finals, bans)
                 if min(afresh, onward) + back < least:

@@ -10,7 +10,7 @@ import numpy as np
 from tamp_graph.mission.normal import FALSE, TRUE, literal, normalise
 from tamp_graph.mission.syntax import Formula, literals
 from tamp_graph.solvers.direct.tasks.improve.conditions import Conditions, pack_conditions
-from tamp_graph.solvers.direct.tasks.improve.draft import ABSENT, Draft, Ends, Model, Rules
+from tamp_graph.solvers.direct.tasks.improve.draft import ABSENT, Doors, Draft, Ends, Model, Rules
 from tamp_graph.solvers.direct.tasks.improve.insertion import Places
 from tamp_graph.solvers.direct.tasks.problem import Call, Shift, Task, TaskProblem
 
@@ -103,9 +103,18 @@ class Encoding:
         two_way = np.allclose(matrices.travel[0], matrices.travel[0].T, rtol=0.05)
         swap_chance = 0.0 if two_way else (_STOPS_ALWAYS_SWAPPED / max(1, len(task_of))) ** 2
         rules = Rules(task_of, load_change, required, remoteness, precedes, swap_chance)
-        return Model(
-            problem.fleet, tasks, Ends(first_final, finals, bans, matrices.concerns[rows], wanted), rules
-        )
+        ending = Ends(first_final, finals, bans, matrices.concerns[rows], wanted)
+        return Model(problem.fleet, tasks, ending, rules, _doors(problem))
+
+
+def _doors(problem: TaskProblem) -> Doors:
+    travel, several = problem.fleet.travel, any(len(points) > 1 for points in problem.stations)
+    inward, outward = np.zeros((2, *travel.shape[:2], len(problem.stations) * several), np.int32)
+    for station, points in enumerate(problem.stations if several else ()):
+        if len(points):
+            inward[:, :, station] = points[travel[:, :, points].argmin(axis=2)]
+            outward[:, :, station] = points[travel[:, points].argmin(axis=1)]
+    return Doors(inward, outward)
 
 
 def _with_shared_visits(tasks: list[Task]) -> tuple[list[Task], np.ndarray]:

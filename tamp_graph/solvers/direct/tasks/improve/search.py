@@ -1,4 +1,4 @@
-"""Rounds of annealing, each longer than the last.
+"""Rounds of annealing, which double in length at first, and then each begin afresh.
 
 Rounds are counted in steps, so a search that meets its bound gives the same plan on any machine. Only the
 round that runs into the time limit cools by the clock.
@@ -6,30 +6,31 @@ round that runs into the time limit cools by the clock.
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.solvers.direct.scaling import Score
-from tamp_graph.solvers.direct.tasks.improve.draft import Aim, Draft
+from tamp_graph.solvers.direct.tasks.improve.draft import Aim
 from tamp_graph.solvers.direct.tasks.improve.model import Encoding
 from tamp_graph.solvers.direct.tasks.improve.steps import Walk, take_steps
 from tamp_graph.solvers.direct.tasks.problem import Shift, TaskProblem
 
 _FIRST_ROUND = 3_000
-_PLACINGS_AT_ONCE = (
-    100_000  # between looks at the clock, counting one for each gap and point of a step's task
-)
-_HOT, _COLD = 0.3, 0.005  # of the typical rise in energy
+_LONGEST_ROUND = 2_500  # steps for each stop; from there on, more rounds do better than longer ones
+_PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap and each point of its task
+_HOT, _COLD = 0.3, 0.01  # of the typical rise in energy
 _SOONER = 0.005  # than the quickest draft, as the target
-_SOFTNESS = 0.02  # of the target
-_WEIGHT = 0.3  # of a second's driving, against a second past the target
+_SOFTNESS = 0.1  # of the target
+_WEIGHTS = 0.07, 0.3, 0.02  # of a second of driving against one past the target, for each restart in turn
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
+_ALL_MISSING = np.iinfo(np.int64).max
 
 
 class RuinAndRecreate:
-    """`offer` is given each new best plan. `pause` is called often, and may raise to end the search."""
+    """`offer` is given the best plan after each round. `pause` is called often, and may raise to end the search."""
 
     def __init__(
         self,
@@ -46,7 +47,7 @@ class RuinAndRecreate:
             current=encoding.empty_draft(),
             trial=encoding.empty_draft(),
             best=encoding.empty_draft(),
-            missing=np.full(2, np.iinfo(np.int64).max),
+            missing=np.full(2, _ALL_MISSING),
             rises=np.zeros(200),
             rng=np.array([0x9E3779B97F4A7C15], np.uint64),
             queue=np.zeros(items, np.int64),
@@ -58,33 +59,57 @@ class RuinAndRecreate:
         placings = (len(tasks.station) + 4 * problem.robots + len(encoding.conditions.item)) * points
         self._at_once = max(1, _PLACINGS_AT_ONCE // placings)
         self._round_steps = _FIRST_ROUND
+        self._restarts = 0
         self._steps_a_second = math.inf
-        self._typical_rise: float | None = None
+        self._typical_rise = 0.0
 
     def begin(self) -> None:
         """A first plan, unless a few hundred tries give none."""
-        self._step(0.0, 1, settling=False)
-        for _ in range(300):
-            if not self._walk.missing[1]:
-                return
-            self._pause()
+        with self._offering():
             self._step(0.0, 1, settling=False)
+            for _ in range(300):
+                if not self._walk.missing[1]:
+                    return
+                self._pause()
+                self._step(0.0, 1, settling=False)
 
     def one_round(self, bound: Score, budget: Budget | None = None) -> None:
         """Given the budget, a round that leaves too little time for the next lasts until the limit."""
-        self._bound, started = bound, time.perf_counter()
-        typical = self._typical_rise = self._typical_rise or self._descend()
-        steps, self._round_steps = self._round_steps, 2 * self._round_steps
-        seconds = budget.left if budget and budget.left < 3 * steps / self._steps_a_second else None
-        done, at_once = 0, min(self._at_once, steps // 50)
-        while (
-            share := (time.perf_counter() - started) / seconds if seconds else done / steps
-        ) < 1 or seconds:
+        self._bound = bound
+        steps, stops = self._round_steps, len(self._encoding.model.rules.task_of)
+        self._round_steps = max(steps, min(2 * steps, _LONGEST_ROUND * stops))
+        with self._offering():
+            self._typical_rise = self._typical_rise or self._descend()
+            if steps == self._round_steps:
+                self._restart()
+            self._anneal(
+                steps, budget.left if budget and budget.left < 3 * steps / self._steps_a_second else None
+            )
+
+    def _anneal(self, steps: int, seconds: float | None) -> None:
+        started, done, at_once = time.perf_counter(), 0, min(self._at_once, steps // 50)
+        while seconds or done < steps:
             self._pause()
-            temperature = typical * _HOT * (_COLD / _HOT) ** min(1, share / (1 - _SETTLING))
-            self._step(temperature, at_once, settling=share > 1 - _SETTLING)
+            share = (time.perf_counter() - started) / seconds if seconds else done / steps
+            temperature = self._typical_rise * _HOT * (_COLD / _HOT) ** min(1, share / (1 - _SETTLING))
+            improved = self._step(temperature, at_once, settling=share > 1 - _SETTLING)
+            if improved and self._bound.proves(self._best_score()):
+                break
             done += at_once
-        self._steps_a_second = done / (time.perf_counter() - started)
+        self._steps_a_second = max(1, done) / (time.perf_counter() - started)
+
+    @contextmanager
+    def _offering(self) -> Iterator[None]:
+        """Offer the best draft afterwards, even if the time runs out."""
+        try:
+            yield
+        finally:
+            if not self._walk.missing[1]:
+                self._offer(self._encoding.shifts(self._walk.best))
+
+    def _restart(self) -> None:
+        self._walk = self._walk._replace(current=self._encoding.empty_draft())
+        self._walk.missing[0], self._restarts = _ALL_MISSING, self._restarts + 1
 
     def _descend(self) -> float:
         """Take only gains for a while, and return the median rise of the trials that were no gain."""
@@ -97,21 +122,24 @@ class RuinAndRecreate:
         later = later[(later > 1e-9 * self._walk.current.distance.sum()) & (later < np.inf)]
         return float(np.median(later)) if len(later) else 0.0
 
-    def _step(self, temperature: float, steps: int, *, settling: bool) -> None:
-        encoding, walk = self._encoding, self._walk
+    def _step(self, temperature: float, steps: int, *, settling: bool) -> bool:
+        """Returns whether that gave a better plan."""
+        encoding, walk, aim = self._encoding, self._walk, self._aim(settling)
         improved = take_steps(
-            encoding.model, encoding.conditions, walk, self._places, self._aim(settling), temperature, steps
+            encoding.model, encoding.conditions, walk, self._places, aim, temperature, steps
         )
-        if improved and not walk.missing[1]:
-            self._offer(encoding.shifts(walk.best))
+        return improved and not walk.missing[1]
 
     def _aim(self, settling: bool) -> Aim:
         if not self._problem.timed:
             return Aim(1.0, math.inf, 1.0)
-        quickest = self._makespan(self._walk.best)
-        target = max(self._bound.makespan, quickest * (1 if settling else 1 - _SOONER))
-        weight = _WEIGHT / float(self._problem.fleet.speed.mean())
+        target = max(self._bound.makespan, self._best_score().makespan * (1 if settling else 1 - _SOONER))
+        weight = _WEIGHTS[self._restarts % len(_WEIGHTS)] / float(self._problem.fleet.speed.mean())
         return Aim(weight, target, max(_SOFTNESS * target, 1e-9))
 
-    def _makespan(self, draft: Draft) -> float:
-        return float((draft.distance / self._problem.fleet.speed + draft.dwell).max())
+    def _best_score(self) -> Score:
+        best = self._walk.best
+        makespan = (
+            (best.distance / self._problem.fleet.speed + best.dwell).max() if self._problem.timed else 0
+        )
+        return Score(float(makespan), float(best.distance.sum()))
