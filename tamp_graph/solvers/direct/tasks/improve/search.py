@@ -8,6 +8,8 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +21,33 @@ from tamp_graph.solvers.direct.tasks.improve.steps import Walk, take_steps
 from tamp_graph.solvers.direct.tasks.problem import Shift, TaskProblem
 
 _FIRST_ROUND = 3_000
-_LONGEST_ROUND = 2_500  # steps for each stop; from there on, more rounds do better than longer ones
+_LONGEST_ROUND = 1_000  # steps for each stop; from there on, more rounds do better than longer ones
 _PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap and each point of its task
-_HOT, _COLD = 0.3, 0.01  # of the typical rise in energy
-_SOONER = 0.005  # than the quickest draft, as the target
-_SOFTNESS = 0.1  # of the target
-_WEIGHTS = 0.07, 0.3, 0.02  # of a second of driving against one past the target, for each restart in turn
+_COLD = 0.01  # of the typical rise in energy
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
 _ALL_MISSING = np.iinfo(np.int64).max
+
+
+class _Manner(NamedTuple):
+    """How a round searches. All but `heat` matter only where time is minimized."""
+
+    heat: float
+    """The first temperature, over the typical rise in energy."""
+    weight: float
+    """Of a second's driving, against a second past the target."""
+    sooner: float
+    """By what share the target is below the best makespan."""
+    softness: float
+    """As a share of the target."""
+
+
+# Restarts take these in turn. A near target suits many short routes, and a far one a few long routes.
+_MANNERS = (
+    _Manner(0.3, 0.07, 0.005, 0.1),
+    _Manner(1, 0.07, 0.1, 0.3),
+    _Manner(1, 0.05, 0.005, 0.1),
+    _Manner(2, 0.07, 0.3, 0.1),
+)
 
 
 class RuinAndRecreate:
@@ -59,7 +80,8 @@ class RuinAndRecreate:
         placings = (len(tasks.station) + 4 * problem.robots + len(encoding.conditions.item)) * points
         self._at_once = max(1, _PLACINGS_AT_ONCE // placings)
         self._round_steps = _FIRST_ROUND
-        self._restarts = 0
+        self._manners = cycle(_MANNERS)
+        self._manner = next(self._manners)
         self._steps_a_second = math.inf
         self._typical_rise = 0.0
 
@@ -79,9 +101,9 @@ class RuinAndRecreate:
         steps, stops = self._round_steps, len(self._encoding.model.rules.task_of)
         self._round_steps = max(steps, min(2 * steps, _LONGEST_ROUND * stops))
         with self._offering():
-            self._typical_rise = self._typical_rise or self._descend()
             if steps == self._round_steps:
                 self._restart()
+            self._typical_rise = self._typical_rise or self._descend()
             self._anneal(
                 steps, budget.left if budget and budget.left < 3 * steps / self._steps_a_second else None
             )
@@ -91,7 +113,8 @@ class RuinAndRecreate:
         while seconds or done < steps:
             self._pause()
             share = (time.perf_counter() - started) / seconds if seconds else done / steps
-            temperature = self._typical_rise * _HOT * (_COLD / _HOT) ** min(1, share / (1 - _SETTLING))
+            heat = self._manner.heat
+            temperature = self._typical_rise * heat * (_COLD / heat) ** min(1, share / (1 - _SETTLING))
             improved = self._step(temperature, at_once, settling=share > 1 - _SETTLING)
             if improved and self._bound.proves(self._best_score()):
                 break
@@ -109,7 +132,7 @@ class RuinAndRecreate:
 
     def _restart(self) -> None:
         self._walk = self._walk._replace(current=self._encoding.empty_draft())
-        self._walk.missing[0], self._restarts = _ALL_MISSING, self._restarts + 1
+        self._walk.missing[0], self._manner, self._typical_rise = _ALL_MISSING, next(self._manners), 0.0
 
     def _descend(self) -> float:
         """Take only gains for a while, and return the median rise of the trials that were no gain."""
@@ -133,9 +156,9 @@ class RuinAndRecreate:
     def _aim(self, settling: bool) -> Aim:
         if not self._problem.timed:
             return Aim(1.0, math.inf, 1.0)
-        target = max(self._bound.makespan, self._best_score().makespan * (1 if settling else 1 - _SOONER))
-        weight = _WEIGHTS[self._restarts % len(_WEIGHTS)] / float(self._problem.fleet.speed.mean())
-        return Aim(weight, target, max(_SOFTNESS * target, 1e-9))
+        _, weight, sooner, softness = self._manner
+        target = max(self._bound.makespan, self._best_score().makespan * (1 if settling else 1 - sooner))
+        return Aim(weight / float(self._problem.fleet.speed.mean()), target, max(softness * target, 1e-9))
 
     def _best_score(self) -> Score:
         best = self._walk.best
