@@ -24,7 +24,7 @@ from benchmarks.report import Report, timed
 from tamp_graph import Planner, Site
 from tamp_graph.basis.build import build_graph
 from tamp_graph.basis.graph import BasisGraph
-from tamp_graph.net.petri import PetriNet
+from tamp_graph.planner.building import nets_of
 from tamp_graph.store import open_store
 from tests.server import Server
 
@@ -52,7 +52,7 @@ def bare_rate(driver: Driver, count: int) -> float:
 
 def stream(server: Server, site: Site, graph: BasisGraph) -> float:
     store = open_store(server.address)
-    seconds, _ = timed(store.publish, site, graph, replace=True)
+    seconds, _ = timed(store.publish, site, [graph], replace=True)
     store.close()
     return len(graph) / seconds
 
@@ -75,7 +75,7 @@ def mission_times(server: Server, site: Site) -> dict[str, float]:
 
 def speed(server: Server, report: Report) -> None:
     site = Site.from_dict(open_grid(3, 12))
-    graph = build_graph(PetriNet.of(site))
+    graph = build_graph(nets_of(site)[0])
     report.row(
         f"streaming {len(graph):,} markings to a cold server",
         stream(server, site, graph),

@@ -12,7 +12,7 @@ import atheris
 
 # Instrumenting changes bytecode, which numba compiles. So the modules with kernels are left to load later.
 with atheris.instrument_imports(include=["tamp_graph"]):
-    import tamp_graph.store.embedded  # noqa: F401
+    import tamp_graph.store.embedded.store  # noqa: F401
     from tests.fuzzing import TARGETS
 
 

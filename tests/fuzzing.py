@@ -146,6 +146,7 @@ def _stored():
     b = Region(np.array([26], np.int32))
     sites = (
         Site.from_dict(grid_spec("1a.b .#.2", moves=8)),
+        Site.from_dict(grid_spec("1a.b .#.2") | {"graphs": {"left": ["a"], "both": ["a", "b"]}}),
         Site.from_dict({"name": "site", **lanes}),
         Site("site", floor, {"a": a, "b": b}, {"r1": 8, "r2": 22}),
     )
@@ -160,7 +161,7 @@ def _sealed(data):
     header, _, arrays = data.partition(b"\n")
     header += b" " * (-(_PREFIX.size + len(header)) % 64)
     length = _PREFIX.size + len(header) + len(arrays) + 4
-    body = _PREFIX.pack(b"TAMPGRPH", 1, len(header), length, zlib.crc32(header)) + header + arrays
+    body = _PREFIX.pack(b"TAMPGRPH", 2, len(header), length, zlib.crc32(header)) + header + arrays
     return body + struct.pack("<I", zlib.crc32(body))
 
 

@@ -12,6 +12,9 @@ class Relay:
         self.address = f"bolt://127.0.0.1:{self._listener.getsockname()[1]}"
         self.freeze_at = None
         """Bytes. Once a client sends them, nothing passes in either direction, on any connection."""
+        self.cut_once_sent = self.cut_after = None
+        """Bytes. A client that sends the first and then the second loses the reply, and its connection."""
+        self._cut = None
         self.frozen, self._thawed = threading.Event(), threading.Event()
         self._sockets = [self._listener]
         threading.Thread(target=self._accept, daemon=True).start()
@@ -42,5 +45,11 @@ class Relay:
                     self.frozen.set()
                 if self.frozen.is_set():
                     self._thawed.wait()
+                if target is self._cut:
+                    break
+                if self.cut_once_sent and self.cut_once_sent in data:
+                    self.cut_once_sent = None
+                elif self.cut_after and not self.cut_once_sent and self.cut_after in data:
+                    self.cut_after, self._cut = None, source
                 target.sendall(data)
             target.shutdown(socket.SHUT_WR)

@@ -14,6 +14,6 @@ DELETE edge
 WITH DISTINCT marking
 WITH marking, EXISTS { (marking)--() } AS linked
 // A node that someone else's data points at loses our label and stays.
-FOREACH (_ IN CASE WHEN linked THEN [1] ELSE [] END | REMOVE marking:TampMarking SET marking:TampDropped)
+FOREACH (_ IN CASE WHEN linked THEN [1] ELSE [] END | REMOVE marking:TampMarking:TampInitial SET marking:TampDropped)
 FOREACH (_ IN CASE WHEN linked THEN [] ELSE [1] END | DELETE marking)
 RETURN count(*) AS deleted

@@ -9,5 +9,5 @@ CALL (graph) {
   SET graph.state = 'retired'
 }
 WITH graph WHERE graph.state = 'retired'
-RETURN graph.version AS version, graph.markings AS markings
+RETURN graph.version AS version, CASE WHEN graph.parts IS NULL THEN graph.markings ELSE 0 END AS markings
 ORDER BY markings

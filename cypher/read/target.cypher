@@ -16,4 +16,4 @@ WITH marking, [edge IN edges | [edge.robot, edge.moves]] AS moves
 WITH collect([marking.rank, marking.cost, marking.visited, marking.occupied, moves]) AS found
 // Read last: a version is deleted only after it is replaced, so if it is current now, all the above was whole.
 MATCH (site:TampSite {name: $name})
-RETURN found, site.version AS current
+RETURN found, site.version AS current, CASE WHEN site.revision > $revision THEN site.state END AS state

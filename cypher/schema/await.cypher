@@ -1,3 +1,3 @@
-UNWIND ['tamp_place', 'tamp_marking'] AS name
+UNWIND ['tamp_place', 'tamp_marking', 'tamp_plan', 'tamp_robot', 'tamp_region'] AS name
 CALL db.awaitIndex(name)
 RETURN count(*)

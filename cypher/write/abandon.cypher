@@ -1,4 +1,5 @@
-MATCH (graph:TampGraph {version: $version})
+UNWIND $versions AS version
+MATCH (graph:TampGraph {version: version})
 SET graph.heartbeat = timestamp()
 WITH graph WHERE graph.state = 'building'
 SET graph.state = 'retired'

@@ -4,4 +4,4 @@ SET site.locked = true
 REMOVE site.locked
 WITH site
 OPTIONAL MATCH (graph:TampGraph {version: site.version})
-RETURN site.format_version AS format_version, properties(graph) AS graph
+RETURN site.format_version AS format_version, graph.version AS current, site.state AS state

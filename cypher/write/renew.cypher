@@ -1,5 +1,6 @@
 // SET takes the write lock, so the state read after it holds until commit.
-MATCH (graph:TampGraph {version: $version})
+UNWIND $versions AS version
+MATCH (graph:TampGraph {version: version})
 SET graph.heartbeat = timestamp()
 WITH graph WHERE graph.state = 'building'
 RETURN graph.version

@@ -1,7 +1,12 @@
 // Builds still running under this name go on, and publish it anew.
 MATCH (site:TampSite {name: $name})
 OPTIONAL MATCH (graph:TampGraph {version: site.version})
-SET graph.state = 'retired'
+CALL (graph) {
+  UNWIND coalesce(graph.parts, []) + graph.version AS version
+  MATCH (each:TampGraph {version: version})
+  SET each.state = 'retired'
+}
+FOREACH (fleet IN [fleet IN [site.fleet] WHERE fleet IS NOT NULL] | CREATE (:TampDroppedFleet {name: $name, fleet: fleet}))
 WITH site, EXISTS { (site)--() } AS linked
 // A node that someone else's data points at loses our label and stays.
 FOREACH (_ IN CASE WHEN linked THEN [1] ELSE [] END | REMOVE site:TampSite SET site:TampDropped)

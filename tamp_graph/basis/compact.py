@@ -47,9 +47,9 @@ class _Level:
         types = (np.int32, np.int32, np.int16, np.int32)
         self.choices = _Choices(np.full(size, np.inf), *(np.zeros(size, dtype) for dtype in types))
 
-    def search(self, lane: int, start: int, net: MonitoredNet) -> tuple[np.ndarray, np.ndarray]:
+    def search(self, lane: int, robot: int, net: MonitoredNet) -> tuple[np.ndarray, np.ndarray]:
         seeds = self.choices.cost[self.firsts[lane] : self.firsts[lane + 1]]
-        return kernels.lane(seeds, self.fixed[lane], start, net.visit_labels, net.costs)
+        return kernels.lane(seeds, self.fixed[lane], net.tokens[robot], net.visit_labels, net.costs)
 
     def each_lane(self, work: Callable[[int], T], lanes: Iterable[int], places: int) -> Iterator[T]:
         """Results in the order of `lanes`, so that ties fall the same way on any number of cores."""
@@ -77,28 +77,30 @@ class _Legs(NamedTuple):
 
 
 def build_compact(net: MonitoredNet, reporter: Reporter) -> Tree:
-    labels, implied = net.end_labels[net.key_places :].tolist(), net.visit_labels[net.key_places :].tolist()
-    levels = [_Level(sets, net) for sets in occupied_sets(labels, implied, net.indicators, len(net.tokens))]
+    levels = [_Level(sets, net) for sets in occupied_sets(net.finals, net.indicators)]
     levels[0].choices.cost[0] = 0
-    steps = list(zip(levels, levels[1:], net.tokens.tolist()))
+    steps = list(zip(levels, levels[1:], range(len(net.tokens))))
 
     with reporter.stage("Building the graph", 2 * sum(level.firsts[-1] for level in levels[:-1])) as advance:
-        for level, following, start in steps:
-            _move_robot(level, following, start, net, advance)
+        for level, following, robot in steps:
+            _move_robot(level, following, robot, net, advance)
         legs: list[_Legs] = []
         needed = levels[-1].choices.cost < np.inf
-        for level, following, start in reversed(steps):
-            legs.insert(0, _trace_robot(level, following, np.flatnonzero(needed), start, net, advance))
+        for level, following, robot in reversed(steps):
+            legs.insert(0, _trace_robot(level, following, np.flatnonzero(needed), robot, net, advance))
             needed = np.zeros(level.firsts[-1], bool)
             needed[legs[0].origins] = True
     return _assemble(levels, legs, net)
 
 
-def _move_robot(level: _Level, following: _Level, start: int, net: MonitoredNet, advance: Advance) -> None:
-    def stops(lane: int) -> tuple[np.ndarray, np.ndarray]:
-        return kernels.cheapest_stops(level.search(lane, start, net)[0], net.costs)
+def _move_robot(level: _Level, following: _Level, robot: int, net: MonitoredNet, advance: Advance) -> None:
+    finals = net.finals.of_robot[robot]
+    stopping = np.ascontiguousarray(net.costs[:, net.key_places + finals])
 
-    final_labels = net.end_labels[net.key_places :].tolist()
+    def stops(lane: int) -> tuple[np.ndarray, np.ndarray]:
+        return kernels.cheapest_stops(level.search(lane, robot, net)[0], stopping)
+
+    final_labels = net.finals.end_labels[finals].tolist()
     lanes = range(len(level.sizes))
     for lane, (stopped, last) in zip(lanes, level.each_lane(stops, lanes, net.key_places)):
         targets = [following.lane_of[level.occupied[lane] | label] for label in final_labels]
@@ -110,7 +112,7 @@ def _move_robot(level: _Level, following: _Level, start: int, net: MonitoredNet,
 
 
 def _trace_robot(
-    level: _Level, following: _Level, entries: np.ndarray, start: int, net: MonitoredNet, advance: Advance
+    level: _Level, following: _Level, entries: np.ndarray, robot: int, net: MonitoredNet, advance: Advance
 ) -> _Legs:
     choices = following.choices
     entries = entries[np.argsort(choices.lane[entries], kind="stable")]
@@ -118,10 +120,10 @@ def _trace_robot(
 
     def legs(lane: int) -> _Legs:
         mine = entries[bounds[lane] : bounds[lane + 1]]
-        _, before = level.search(lane, start, net)
+        _, before = level.search(lane, robot, net)
         sets = choices.visited[mine]
         origins, lengths, moves = kernels.trace(
-            before, sets, choices.place[mine], choices.final[mine], net.costs
+            before, sets, choices.place[mine], net.finals.of_robot[robot][choices.final[mine]], net.costs
         )
         advance(level.sizes[lane])
         return _Legs(

@@ -94,16 +94,18 @@ def lane(
 
 
 @kernel
-def cheapest_stops(best: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[final place, v]: the cheapest way to stop there, and the key place that it leaves from."""
-    sets, places = best.shape
-    stopped = np.full((costs.shape[1] - places, sets), np.inf)
+def cheapest_stops(best: np.ndarray, stopping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[final place, v]: the cheapest way to stop there, and the key place that it leaves from.
+
+    `stopping` is the cost [key place, final place] of the last transition.
+    """
+    stopped = np.full((stopping.shape[1], len(best)), np.inf)
     last = np.zeros(stopped.shape, np.int16)
-    sources, finals = np.nonzero(costs[:, places:] < np.inf)
-    for v in range(sets):
+    sources, finals = np.nonzero(stopping < np.inf)
+    for v in range(len(best)):
         for i in range(len(sources)):
             p, final = sources[i], finals[i]
-            cost = best[v, p] + costs[p, places + final]
+            cost = best[v, p] + stopping[p, final]
             if cost < stopped[final, v]:
                 stopped[final, v], last[final, v] = cost, p
     return stopped, last

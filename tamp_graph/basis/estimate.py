@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from tamp_graph import limits
 from tamp_graph.errors import LimitError
-from tamp_graph.net.petri import PetriNet
+from tamp_graph.net.petri import Finals, PetriNet
+from tamp_graph.net.scope import Scope
+from tamp_graph.site.model import Site
 
 _BYTES_PER_OUTCOME = 200
 _STEPS_PER_SECOND = 2e9
 _ARCS_PER_SECOND = 3e7
+_SECONDS_A_CLOSURE = 0.01
 
 
 class Estimate(NamedTuple):
@@ -20,16 +24,15 @@ class Estimate(NamedTuple):
     """A rough figure from counts alone, so that choices made with it are the same on every machine."""
 
 
-def occupied_sets(
-    labels: list[int], implied: list[int], indicators: int, robots: int
-) -> Iterator[dict[int, int]]:
+def occupied_sets(finals: Finals, indicators: int) -> Iterator[dict[int, int]]:
     """After 0, 1, ... robots have stopped: each set they can occupy, and the regions then surely visited."""
     sets = {0: indicators}
     yield sets
-    for _ in range(robots):
+    for own in finals.of_robot:
+        ways = list(zip(finals.end_labels[own].tolist(), finals.visit_labels[own].tolist()))
         grown: dict[int, int] = {}
         for occupied, visited in sets.items():
-            for label, visits in zip(labels, implied):
+            for label, visits in ways:
                 grown[occupied | label] = grown.get(occupied | label, -1) & (visited | visits)
             if len(grown) > limits.GRAPH_OCCUPIED_SETS:
                 raise _too_large(f"more than {limits.GRAPH_OCCUPIED_SETS:,} sets of occupied regions")
@@ -43,20 +46,34 @@ def estimate(net: PetriNet) -> Estimate:
     remedy = "Use smaller regions, larger cells, or `use: [end]` for regions that are only ended in."
     limits.require_at_most(places, limits.GRAPH_PLACES, "cells on the borders of regions", remedy)
     regions = int(net.visit_labels.max()).bit_length()
-    labels, implied = net.final_labels.tolist(), net.implied_visits.tolist()
-    states = []
-    for sets in occupied_sets(labels, implied, net.visited_at_start, len(net.tokens)):
+    states, closures = [], 1 << len(net.avoidable)
+    for sets in occupied_sets(net.finals, net.visited_at_start):
         states.append(sum(1 << regions - visited.bit_count() for visited in sets.values()))
-        if states[-1] > limits.GRAPH_OUTCOMES:
-            raise _too_large(f"{states[-1]:,} outcomes or more, past the limit of {limits.GRAPH_OUTCOMES:,}")
+        if (outcomes := closures * states[-1]) > limits.GRAPH_OUTCOMES:
+            raise _too_large(f"{outcomes:,} outcomes or more, past the limit of {limits.GRAPH_OUTCOMES:,}")
+    limits.require_at_most(
+        len(net.avoidable), limits.GRAPH_AVOIDS, "`avoid` regions in a stored graph", "Use fewer."
+    )
 
     trees = 4 * places * len(net.visit_labels)
     sweeps = 12 * states[0] * places * (os.cpu_count() or 1)
-    memory = _BYTES_PER_OUTCOME * states[-1] + 16 * sum(states) + trees + sweeps
-    require_memory(memory)
+    require_memory(_BYTES_PER_OUTCOME * outcomes + 16 * sum(states) + trees + sweeps)
     steps = sum(states[:-1]) * places * (places + 30) + 1000 * states[-1]
     seconds = steps / _STEPS_PER_SECOND + places * len(net.transitions.costs) / _ARCS_PER_SECOND
-    return Estimate(states[-1], seconds)
+    return Estimate(outcomes, closures * seconds + (closures - 1) * _SECONDS_A_CLOSURE)
+
+
+def richest_net(site: Site, scope: Scope, construction: str = "compact") -> PetriNet:
+    """With the propositions for `park` and `home`, unless only a graph without them fits the limits.
+
+    The paper's tokens are interchangeable, so its construction cannot send each robot to its own home.
+    """
+    net = PetriNet.of(site, scope)
+    estimate(net)
+    with suppress(LimitError):
+        estimate(richer := net.with_stops(home=construction == "compact"))
+        return richer
+    return net
 
 
 def require_memory(needed: int) -> None:

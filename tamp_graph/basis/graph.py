@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.maps.base import Packed
+from tamp_graph.net.scope import Scope
 from tamp_graph.net.sequences import Sequences
 
 
@@ -54,6 +55,7 @@ class Net(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class BasisGraph:
     construction: str
+    scope: Scope
     net: Net
     markings: Markings
 

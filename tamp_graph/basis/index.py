@@ -11,7 +11,7 @@ def bit_columns(sets: np.ndarray, bits: int) -> np.ndarray:
     """[bit, word]: bit m of row b tells whether `sets[m]` has bit b."""
     columns = np.zeros((bits, -(-len(sets) // 64) * 8), np.uint8)
     for bit in range(bits):
-        packed = np.packbits(sets & (1 << bit) != 0, bitorder="little")
+        packed = np.packbits(sets >> bit & 1 != 0, bitorder="little")
         columns[bit, : len(packed)] = packed
     return columns.view("<i8")
 

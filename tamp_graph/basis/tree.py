@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.basis.graph import BasisGraph, Markings, Net
-from tamp_graph.net.monitored import MonitoredNet
+from tamp_graph.basis.graph import Markings
+from tamp_graph.net.sequences import Sequences
 from tamp_graph.net.simplified import SimplifiedNet
 from tamp_graph.runtime.compiled import kernel
 
@@ -28,30 +28,47 @@ class Tree(NamedTuple):
         return Tree(np.zeros(1), *sets, zero, zero.astype(np.int16), zero, zero[:0])
 
 
-def rank(tree: Tree, simplified: SimplifiedNet, net: MonitoredNet, construction: str) -> BasisGraph:
-    """Sort the markings by cost, and keep only the transitions that they fire."""
-    order = _order_by_cost(tree.cost)
-    ranks = np.empty(len(order), np.int32)
-    ranks[order] = np.arange(len(order), dtype=np.int32)
-
+def project(tree: Tree, simplified: SimplifiedNet) -> tuple[Tree, Sequences]:
+    """Keep only the transitions that the tree fires, and number them anew."""
     fired = np.zeros(simplified.costs.size, bool)
     fired[tree.moves] = True
     renumbered = (np.cumsum(fired) - 1).astype(np.int32)
-    offsets, moves = gather_runs(order, np.append(0, np.cumsum(tree.lengths)), renumbered[tree.moves])
+    return tree._replace(moves=renumbered[tree.moves]), simplified.project(np.flatnonzero(fired))
 
-    markings = Markings(
+
+def unite(parts: list[tuple[Tree, Sequences]]) -> tuple[Tree, Sequences]:
+    """Trees over the same places, all under the first one's root."""
+    if len(parts) == 1:
+        return parts[0]
+    first = parts[0][0]
+    trees, sequences = [Tree.root(first.visited.item(0), first.occupied.item(0))], []
+    markings = transitions = nodes = 0
+    for tree, fired in parts:
+        parent = np.where(tree.parent > 0, tree.parent + markings, 0)
+        below_root = Tree(*(column[1:] for column in tree._replace(parent=parent)))
+        trees.append(below_root._replace(moves=tree.moves + transitions))
+        sequences.append(fired._replace(offsets=fired.offsets[1:] + nodes))
+        markings, transitions = markings + len(tree.cost) - 1, transitions + len(fired.costs)
+        nodes += len(fired.nodes)
+    united = Sequences(*map(np.concatenate, zip(*sequences)))
+    return Tree(*map(np.concatenate, zip(*trees))), united._replace(offsets=np.append(0, united.offsets))
+
+
+def rank(tree: Tree) -> Markings:
+    """Sort the markings by cost."""
+    order = _order_by_cost(tree.cost)
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order), dtype=np.int32)
+    offsets, moves = gather_runs(order, np.append(0, np.cumsum(tree.lengths)), tree.moves)
+    return Markings(
         cost=tree.cost[order],
-        visited=_narrow(tree.visited, net.visit_labels)[order],
-        occupied=_narrow(tree.occupied, net.end_labels)[order],
+        visited=_narrow(tree.visited)[order],
+        occupied=_narrow(tree.occupied)[order],
         parent=ranks[tree.parent[order]],
         robot=tree.robot[order],
-        offsets=_narrow(offsets, offsets[-1:]),
-        moves=_narrow(moves, np.array([fired.sum()])),
+        offsets=_narrow(offsets),
+        moves=_narrow(moves),
     )
-    nodes = np.full(len(net.end_labels), -1)
-    nodes[: net.key_places] = simplified.nodes
-    transitions = simplified.project(np.flatnonzero(fired))
-    return BasisGraph(construction, Net(nodes, net.visit_labels, net.end_labels, transitions), markings)
 
 
 def _order_by_cost(cost: np.ndarray) -> np.ndarray:
@@ -60,8 +77,8 @@ def _order_by_cost(cost: np.ndarray) -> np.ndarray:
     return np.argsort(cost.astype(np.uint16) if small else cost, kind="stable")
 
 
-def _narrow(values: np.ndarray, largest: np.ndarray) -> np.ndarray:
-    return values.astype(np.min_scalar_type(int(largest.max())))
+def _narrow(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.min_scalar_type(int(values.max(initial=0))))
 
 
 @kernel

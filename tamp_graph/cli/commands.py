@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tamp_graph.cli import planning, sites
+from tamp_graph.cli import fleet, planning, sites
 from tamp_graph.cli.option_groups import GroupedCommand, flattened
 from tamp_graph.cli.streams import OutputLost, guarded_streams
 from tamp_graph.cli.terminal import Exit, TerminalLog, complain
@@ -25,6 +25,8 @@ app.command()(sites.show)
 app.command()(sites.drop)
 app.command()(sites.clean)
 app.command(cls=GroupedCommand)(flattened(planning.check))
+app.command()(fleet.state)
+app.command()(fleet.history)
 
 
 def _print_version(wanted: bool) -> None:

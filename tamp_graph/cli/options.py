@@ -24,6 +24,7 @@ StoreOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
+AtOption = Annotated[list[str] | None, Option(metavar="ROBOT=POSITION", help="Where a robot is. Repeatable.")]
 JobsOption = Annotated[
     Path | None,
     Option(metavar="FILE.csv", help="More jobs, a row each: from, and perhaps to, robot and count."),
@@ -34,24 +35,24 @@ JobsOption = Annotated[
 class SituationOptions:
     """The site as it stands now."""
 
-    at: Annotated[
-        list[str] | None, Option(metavar="ROBOT=POSITION", help="Where a robot is. Repeatable.")
-    ] = None
+    at: AtOption = None
     block: Annotated[
         list[str] | None, Option(metavar="PLACE", help="A position or a region that is closed. Repeatable.")
     ] = None
 
     def keywords(self, site: Site) -> dict[str, Any]:
-        moved: dict[str, str] = {}
-        for option in self.at or ():
-            named = (name for name in site.robots if option.startswith(name + "="))  # a name may hold a `=`
-            robot = max(named, key=len, default=option.partition("=")[0])
-            if robot == option or robot in moved:
-                raise InputError(
-                    f"--at {show(option)}: give each robot once, as ROBOT=POSITION, such as r1=3,4."
-                )
-            moved[robot] = option[len(robot) + 1 :]
-        return {"at": moved, "block": self.block}
+        return {"at": read_at(self.at, site), "block": self.block}
+
+
+def read_at(options: list[str] | None, site: Site) -> dict[str, str]:
+    moved: dict[str, str] = {}
+    for option in options or ():
+        named = (name for name in site.robots if option.startswith(name + "="))  # a name may hold a `=`
+        robot = max(named, key=len, default=option.partition("=")[0])
+        if robot == option or robot in moved:
+            raise InputError(f"--at {show(option)}: give each robot once, as ROBOT=POSITION, such as r1=3,4.")
+        moved[robot] = option[len(robot) + 1 :]
+    return moved
 
 
 @dataclass

@@ -19,7 +19,7 @@ from tamp_graph.cli.options import (
     StoreOption,
 )
 from tamp_graph.cli.render import print_plan
-from tamp_graph.cli.terminal import Exit, TerminalReporter, complain, emit, emit_json
+from tamp_graph.cli.terminal import Exit, TerminalReporter, complain, emit, emit_json, tell
 from tamp_graph.cli.terminal_map import print_map
 from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionError
 from tamp_graph.export.browser import to_cypher
@@ -27,6 +27,7 @@ from tamp_graph.export.outputs import Outputs
 from tamp_graph.files.text import read_text
 from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.planner.api import Planner
+from tamp_graph.store import store_address
 
 _EXIT_CODES = {"optimal": Exit.DONE, "feasible": Exit.DONE, "infeasible": Exit.NO_PLAN, "unknown": Exit.LIMIT}
 
@@ -39,6 +40,9 @@ def plan(
     *,
     missions: Annotated[Path | None, typer.Option(metavar="FILE", help="Plan a mission a line.")] = None,
     jobs: JobsOption = None,
+    commit: Annotated[
+        bool, typer.Option("--commit", help="Store the plan, and move the shared state to where it ends.")
+    ] = False,
     store: StoreOption = None,
     situation: SituationOptions,
     search: SearchOptions,
@@ -46,20 +50,22 @@ def plan(
     baselines: BaselineOptions,
 ) -> None:
     """Find the cheapest routes for a mission."""
-    _require_compatible(mission, missions, jobs, search, output)
-    request: dict[str, Any] = asdict(search) | baselines.keywords() | {"jobs": jobs}
-    if output.cypher and search.solver == "auto":
+    _require_compatible(mission, missions, jobs, output)
+    request: dict[str, Any] = asdict(search) | baselines.keywords() | {"jobs": jobs, "commit": commit}
+    if output.cypher:
+        _require_drawable(search, store, commit=commit)
+    if output.cypher and search.solver == "auto" and not commit:
         request["solver"] = "graph"
-    files, reporter = (
-        Outputs(output.waypoints, output.plot, jobs, scheduled=search.collision_free),
-        TerminalReporter(),
-    )
+    files = Outputs(output.waypoints, output.plot, jobs, scheduled=search.collision_free)
+    reporter = TerminalReporter(keep_best_plan=not commit)  # Ctrl-C must not send the fleet anywhere
     with files, Planner(site, store, _reporter=reporter) as planner:
         files.protect(planner.site.sources, planner.site.map)
         request |= situation.keywords(planner.site)
         if missions:
             raise typer.Exit(_answer_all(missions, partial(planner.plan, **request), output, reporter))
         result = planner.plan(mission or "", **request)
+        if result.number and (output.waypoints or output.plot or output.cypher):
+            tell(f"Committed as plan {result.number}.")  # even if an output then fails
         files.write(result)
         _print(result, output)
     raise typer.Exit(_EXIT_CODES[result.status])
@@ -69,17 +75,22 @@ def _require_compatible(
     mission: str | None,
     missions: Path | None,
     jobs: Path | None,
-    search: SearchOptions,
     output: OutputOptions,
 ) -> None:
     if (mission is None) == (missions is None) and not (jobs and mission is None):
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE, or --jobs FILE.")
-    if output.cypher and search.collision_free:
-        raise InputError(
-            "--cypher draws a path in the stored graph, which a schedule is not. Drop one of the two."
-        )
     if missions and (output.plot or output.waypoints):
         raise InputError("--plot and --waypoints take one mission. Give it in place of --missions.")
+
+
+def _require_drawable(search: SearchOptions, store: str | None, *, commit: bool) -> None:
+    if commit and "://" not in store_address(store):
+        raise InputError("--cypher draws a committed plan only from Neo4j. Drop it, or give a Neo4j --store.")
+    if search.collision_free and not commit:
+        raise InputError(
+            "--cypher draws a path in the stored graph, which a schedule is not. "
+            "Drop one of the two, or add --commit."
+        )
 
 
 def _print(result: Plan, output: OutputOptions, line: str | None = None) -> None:

@@ -28,7 +28,8 @@ def print_plan(plan: Plan, heading: str | None = None) -> None:
         facts.insert(1, f"lower bound {number(plan.lower_bound)}{' s' * (plan.minimize == 'time')}")
     took = f"{1000 * plan.seconds:.1f} ms" if plan.seconds < 1 else f"{plan.seconds:.1f} s"
     summary = f": {', '.join(facts)}" if facts else ""
-    emit((plan.status, _STYLES[plan.status]), summary, (f" ({plan.solver} solver, {took})", "dim"))
+    source = f"graph {plan.graph}" if plan.graph else f"{plan.solver} solver"
+    emit((plan.status, _STYLES[plan.status]), summary, (f" ({source}, {took})", "dim"))
     if plan.reason:
         emit(plan.reason)
     if plan.conflict:
@@ -38,6 +39,8 @@ def print_plan(plan: Plan, heading: str | None = None) -> None:
     if schedules := [route.schedule for route in plan.robots.values() if route.schedule]:
         waits = sum(_ticks_driving(route.schedule or []) - len(route.path) for route in plan.robots.values())
         emit(f"collision-free in {len(schedules[0]) - 1} ticks; ticks spent waiting: {waits}")
+    if plan.number:
+        emit(f"committed as plan {plan.number}")
     if heading:
         emit()
 
@@ -95,6 +98,13 @@ def print_site(site: Site, description: dict[str, Any]) -> None:
         ]
     emit_table(rows, header=False)
     emit()
+    if graphs := description["graphs"]:
+        listed = [
+            [g["name"], f"{g['markings']:,}" if g["markings"] else "", ", ".join(g["regions"])]
+            for g in graphs
+        ]
+        emit_table([["graph", "markings", "regions"], *listed])
+        emit()
     starts = site.map.positions(list(site.robots.values()))
     robots = [
         [robot, format_position(at), *map(number, map(tidy, site.vehicle(robot)))]
@@ -121,7 +131,8 @@ def print_site(site: Site, description: dict[str, Any]) -> None:
 
 
 def describe_graph(entry: Entry) -> str:
-    return f"{entry.markings:,} markings ({entry.construction})" if entry.construction else "none"
+    parts = f" in {len(entry.graphs)} graphs" if len(entry.graphs) > 1 else ""
+    return f"{entry.markings:,} markings{parts} ({entry.construction})" if entry.construction else "none"
 
 
 def number(value: float) -> str:

@@ -47,11 +47,12 @@ def build(
     construction: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of {', '.join(CONSTRUCTIONS)}.")
     ] = "compact",
+    force: Annotated[bool, typer.Option("--force", help="Build even an unchanged site again.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Build a site's graph and publish it, replacing any site of that name."""
+    """Build a site's graphs and publish them, replacing any site of that name."""
     with Planner(site, store, _reporter=TerminalReporter()) as planner:
-        built = planner.build(construction)
+        built = planner.build(construction, force=force)
     if as_json:
         emit_json(built)
         return
@@ -102,7 +103,7 @@ def drop(
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Remove a site from the store."""
+    """Remove a site from the store, with its state and history."""
     name = clean_name(name)
     catalogue.drop_site(name, store, _reporter=TerminalReporter())
     if as_json:

@@ -66,12 +66,13 @@ class TerminalLog(logging.Handler):
 
 
 class TerminalReporter(Reporter):
-    interrupted = False
+    def __init__(self, *, keep_best_plan: bool = True) -> None:
+        self._keep_best_plan, self.interrupted = keep_best_plan, False
 
     def absorb_interrupt(self) -> bool:
         """A second Ctrl-C stops at once."""
         first, self.interrupted = not self.interrupted, True
-        return first
+        return first and self._keep_best_plan
 
     @contextmanager
     def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:

@@ -2,11 +2,11 @@
 
 import re
 from string import Template
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tamp_graph.errors import InputError, MissionError, StoreError
 from tamp_graph.files.queries import query
-from tamp_graph.plan.result import Plan, Target
+from tamp_graph.plan.result import Plan
 from tamp_graph.store import store_address
 from tamp_graph.store.neo4j.login import Login
 
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 
 def to_cypher(plan: Plan) -> str:
     """A query with its values written in. They are numbers and plain words, never a user's text."""
-    values = _target(plan)._asdict()
+    text, values = _query_for(plan)
     literals = {
         key: value if isinstance(value, int) else "'" + re.sub(r"\W", "", value) + "'"
         for key, value in values.items()
     }
-    return Template(query("read/plan")).substitute(literals)
+    return Template(text).substitute(literals)
 
 
 def to_subgraph(plan: Plan, graph: "Graph | None" = None) -> "Subgraph":
@@ -33,10 +33,10 @@ def to_subgraph(plan: Plan, graph: "Graph | None" = None) -> "Subgraph":
         from py2neo.errors import ConnectionBroken, ConnectionUnavailable, Neo4jError, ServiceUnavailable
     except ImportError as error:
         raise ImportError("to_subgraph needs py2neo. Install tamp-graph with its `py2neo` extra.") from error
-    target = _target(plan)
+    text, values = _query_for(plan)
     try:
         connected = _connect() if graph is None else graph
-        subgraph = connected.query(query("read/plan"), target._asdict()).to_subgraph()
+        subgraph = connected.query(text, values).to_subgraph()
     except (ConnectionBroken, ConnectionUnavailable, Neo4jError, ServiceUnavailable) as error:
         raise StoreError(
             f"py2neo could not read the plan ({error}). Check the server and the login."
@@ -46,13 +46,16 @@ def to_subgraph(plan: Plan, graph: "Graph | None" = None) -> "Subgraph":
     return subgraph
 
 
-def _target(plan: Plan) -> Target:
+def _query_for(plan: Plan) -> tuple[str, dict[str, Any]]:
+    """A committed plan is drawn as its routes and stops, and any other as its markings."""
+    if plan._record:
+        return query("read/committed"), {"number": plan.number, "id": plan._record}
     if plan._target is None:
         raise MissionError(
-            "this plan is not a path in a stored graph, so Neo4j cannot show it. Use the `graph` solver, "
-            "with no schedule, `park`, named robot, undeclared region or `avoid` that needs a wider berth."
+            "this plan is not a path in a stored graph, so Neo4j cannot show it. Commit it, or use the "
+            "`graph` solver with a mission that the graph decides, and no schedule."
         )
-    return plan._target
+    return query("read/plan"), plan._target._asdict()
 
 
 def _connect() -> "Graph":

@@ -1,15 +1,15 @@
 """A route as a person would tell it: the regions that it reaches and the stops that it makes, in order."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tamp_graph.export.needs import Needs, needs_of
-from tamp_graph.maps.base import Position
+from tamp_graph.maps.base import Position, format_position
 from tamp_graph.mission.syntax import chains
 from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import Plan, Route, Stop, origin_of
+from tamp_graph.plan.result import Plan, Route, Stop, origin_of, tidy
 from tamp_graph.site.model import Site
 
 
@@ -50,6 +50,28 @@ def days(plan: Plan) -> dict[str, list[Event]]:
         robot: _day(route, checker.timetable(robot, route.path, route.stops, route.times).times, needs[robot])
         for robot, route in plan.robots.items()
     }
+
+
+def calls(plan: Plan) -> dict[str, list[dict[str, Any]]]:
+    """The same as plain values, with an `end` last, for the robots that have anything to do."""
+    told = {}
+    for robot, events in days(plan).items():
+        route, last = plan.robots[robot], len(plan.robots[robot].path) - 1
+        ending = [event for event in events if event.step == last and not event.stop]
+        end = Event(route.duration or 0, last, ending[0].regions if ending else [])
+        if last or route.stops:
+            told[robot] = [
+                {
+                    "action": event.stop.action if event.stop else "end" if event is end else "visit",
+                    "job": event.stop and event.stop.job,
+                    "regions": event.regions,
+                    "at": format_position(route.path[event.step]),
+                    "step": event.step,
+                    "arrive": tidy(event.time),
+                }
+                for event in [*(event for event in events if event not in ending), end]
+            ]
+    return told
 
 
 def _day(route: Route, times: list[float], needs: Needs) -> list[Event]:

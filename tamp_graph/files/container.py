@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Covers this layout, what the stores put in it, and the Neo4j schema."""
 
 MAGIC = b"TAMPGRPH"
@@ -38,7 +38,7 @@ class NewerFormatError(ValueError):
         )
 
 
-def encode(document: Any) -> Iterator[bytes | memoryview]:
+def encode(document: Any, version: int = FORMAT_VERSION) -> Iterator[bytes | memoryview]:
     """The container in pieces. Arrays are not copied."""
     arrays: list[bytes | memoryview] = []
     size = 0
@@ -54,7 +54,7 @@ def encode(document: Any) -> Iterator[bytes | memoryview]:
     header = json.dumps(document, default=reference, separators=(",", ":")).encode()
     header += b" " * (-(_PREFIX.size + len(header)) % _ALIGNMENT)
     length = _PREFIX.size + len(header) + size + 4
-    prefix = _PREFIX.pack(MAGIC, FORMAT_VERSION, len(header), length, zlib.crc32(header))
+    prefix = _PREFIX.pack(MAGIC, version, len(header), length, zlib.crc32(header))
     checksum = 0
     for piece in (prefix, header, *arrays):
         checksum = zlib.crc32(piece, checksum)

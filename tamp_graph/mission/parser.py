@@ -59,10 +59,10 @@ class MissionParser:
         uses = self.uses.get(region)
         if uses is None:
             return f"unknown region {show(region)}. {suggest(region, self.uses)}"
-        if use not in uses:
+        if use not in uses and not (use == "avoid" and "visit" in uses):
             return (
-                f"region {show(region)} has `use: [{uses[0]}]`, so missions cannot ask this of it. "
-                f"Add `{use}` to its `use` in the site file."
+                f"region {show(region)} has `use: [{', '.join(uses)}]`, so missions cannot ask this of it. "
+                f"Add `{'end' if use == 'end' else 'visit'}` to its `use` in the site file."
             )
         return None
 
@@ -140,15 +140,15 @@ class _Reading:
                 self.at += 4
                 term: Formula = Term(kind, region)
             case _:
-                term = self.arguments(kind, negated=word == "avoid" or self.negations > 0)
+                term = self.arguments(kind, self.negations + (word == "avoid"))
         return Not(term, True) if word == "avoid" else term
 
-    def arguments(self, kind: str, *, negated: bool) -> Term | Chain:
-        regions = [self.first_region(kind)]
+    def arguments(self, kind: str, negations: int) -> Term | Chain:
+        regions = [self.first_region("avoid" if kind == "visit" and negations % 2 else kind)]
         if self.tokens[self.at].lower() == "then":
             if kind == "end":
                 raise self.error("a robot ends only once, so `end` takes no `then`. Use visit(A then B).")
-            if negated:
+            if negations:
                 raise self.error("a `then` cannot be negated. Ask for the order that you do want.")
             regions += self.later_regions()
         robot = self.last_argument()
@@ -160,7 +160,7 @@ class _Reading:
         regions = [self.first_region("visit")]
         if kind == "carry":
             self.skip(",", "`,` and where the load goes", "Write carry(FROM, TO).")
-            regions.append(self.about("visit", self.name("a region's name")).region)
+            regions.append(self.region("visit"))
         else:
             regions += self.later_regions()
         self.jobs += 1
@@ -179,13 +179,13 @@ class _Reading:
     def first_region(self, use: str) -> str:
         self.at += 1
         self.skip("(", "`(`")
-        return self.about(use, self.name("a region's name")).region
+        return self.region(use)
 
     def later_regions(self) -> list[str]:
         regions = []
         while self.tokens[self.at].lower() == "then":
             self.at += 1
-            regions.append(self.about("visit", self.name("a region's name")).region)
+            regions.append(self.region("visit"))
         limits.require_at_most(
             len(regions) + 1, limits.CHAIN_REGIONS, "regions joined by `then`", "Use fewer."
         )
@@ -216,7 +216,7 @@ class _Reading:
         regions: list[str] = []
         while not regions or self.tokens[self.at] != ")":
             self.skip(*(",", "`,` or `)`") if regions else ("(", "`(`"))
-            regions.append(self.about("end", self.name("a region's name")).region)
+            regions.append(self.region("end"))
         self.at += 1
         return Park(tuple(regions))
 
@@ -225,13 +225,17 @@ class _Reading:
         name = token[1:]
         if name not in self.parser.uses:
             name = name.removeprefix("_").strip("{}").translate(_SUBSCRIPTS)
-        return self.about("visit" if token[0] == "Π" else "end", name)
+        if token[0] == "π":
+            return Term("end", self.region("end", name))
+        return Term("visit", self.region("avoid" if self.negations % 2 else "visit", name))
 
-    def about(self, kind: str, region: str) -> Term:
-        if fault := self.parser.fault_of_region(region, kind):
+    def region(self, use: str, region: str | None = None) -> str:
+        """The next token, unless its name is given."""
+        region = self.name("a region's name") if region is None else region
+        if fault := self.parser.fault_of_region(region, use):
             raise self.error(fault)
         self.at += 1
-        return Term(kind, region)
+        return region
 
     def name(self, wanted: str) -> str:
         token = self.tokens[self.at]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tamp_graph.net.petri import PetriNet
+from tamp_graph.net.petri import Finals, PetriNet
 from tamp_graph.net.simplified import SimplifiedNet
 
 
@@ -26,6 +26,7 @@ class MonitoredNet:
     indicators: int
     """The indicators set in the initial marking."""
     all_indicators: int
+    finals: Finals
 
     @property
     def key_places(self) -> int:
@@ -33,12 +34,13 @@ class MonitoredNet:
 
 
 def monitor(net: PetriNet, simplified: SimplifiedNet) -> MonitoredNet:
-    visit_labels = np.concatenate([net.visit_labels[simplified.nodes], net.implied_visits])
+    visit_labels = np.concatenate([net.visit_labels[simplified.nodes], net.finals.visit_labels])
     return MonitoredNet(
         costs=simplified.costs,
         visit_labels=visit_labels,
-        end_labels=np.concatenate([net.end_labels[simplified.nodes], net.final_labels]),
+        end_labels=np.concatenate([net.end_labels[simplified.nodes], net.finals.end_labels]),
         tokens=np.searchsorted(simplified.nodes, net.tokens),
         indicators=net.visited_at_start,
         all_indicators=int(np.bitwise_or.reduce(net.visit_labels)),
+        finals=net.finals,
     )

@@ -4,7 +4,7 @@ A sequence from place p passes only through cells whose visit labels p has too, 
 visits nothing new until it arrives. Cut at each cell that adds a label, any walk is a chain of such
 sequences and a last stretch that adds none. That stretch is what the paper's net lacks, and why
 its robots cannot step out of a region and stop. Here it is a transition into a *final place*, of
-which there is one for each set of regions that a robot can end in.
+which there is one for each set of regions that a robot can end in, and one for each robot's home.
 """
 
 from dataclasses import dataclass
@@ -43,18 +43,20 @@ class SimplifiedNet:
         return Sequences(sources, targets, self.costs[sources, targets], offsets, nodes)
 
 
-def simplify(net: PetriNet, reporter: Reporter = QUIET) -> SimplifiedNet:
+def simplify(net: PetriNet, reporter: Reporter = QUIET, usable: np.ndarray | bool = True) -> SimplifiedNet:
+    """`usable` marks the transitions that may fire."""
     keys, size = net.key_places, len(net.visit_labels)
-    costs = np.full((len(keys), len(keys) + len(net.final_labels)), np.inf)
+    costs = np.full((len(keys), len(keys) + len(net.finals.end_labels)), np.inf)
     arrivals = np.zeros(costs.shape, np.int32)
     arrivals[:, : len(keys)] = keys
     predecessors = np.empty((len(keys), size), np.int32)
     finals = [np.flatnonzero(net.end_labels == label) for label in net.final_labels]
+    finals += list(net.homes[:, None])
 
     with reporter.stage("Simplifying the net", len(keys)) as advance:
         for label in np.unique(net.visit_labels[keys]):
             adds_label = net.visit_labels & ~label != 0
-            passable = adjacency(net.transitions, size, ~adds_label[net.transitions.tails])
+            passable = adjacency(net.transitions, size, usable & ~adds_label[net.transitions.tails])
             alike = np.flatnonzero(net.visit_labels[keys] == label)
             for sources in np.array_split(alike, min(len(alike), len(alike) * size // _CELLS_AT_ONCE + 1)):
                 distances, predecessors[sources] = dijkstra(

@@ -21,6 +21,8 @@ class Target(NamedTuple):
     rank: int
     visited: int
     occupied: int
+    part: int = 0
+    """Which of the site's `graphs`."""
 
 
 @dataclass(slots=True)
@@ -105,10 +107,15 @@ class Plan(_WithOrigin):
     """What `status` and `lower_bound` speak of: `distance` (`cost`) or `time` (`makespan`)."""
     makespan: float | None = None
     """The longest `duration`."""
+    graph: str | None = None
+    """The named graph that answered."""
+    number: int | None = None
+    """Its place in the site's history, once it is committed."""
+    _record: str | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        notes = {"conflict": self.conflict, "reason": self.reason}
+        notes = {"graph": self.graph, "number": self.number, "conflict": self.conflict, "reason": self.reason}
         return {
             "status": self.status,
             "minimize": self.minimize,

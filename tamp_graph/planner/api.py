@@ -2,34 +2,36 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from tamp_graph.errors import StoreError, require_choice
+from tamp_graph.errors import require_choice
 from tamp_graph.mission.jobs_file import read_mission
+from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.result import Plan
+from tamp_graph.planner import fleet
 from tamp_graph.planner.catalogue import describe_site
 from tamp_graph.planner.pipeline import plan_mission
 from tamp_graph.planner.request import Request, read_changes, read_jobs_path
 from tamp_graph.planner.site_source import SiteSource
+from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.parameters import Annealing
-from tamp_graph.store.protocol import Replaced
 
 CONSTRUCTIONS = ("compact", "paper")
-
-_ATTEMPTS = 20
 
 
 class Planner:
     """Answers missions on one site. One planner may be shared between threads.
 
     `site` is a `Site`, a site file, or the name of a site in the store. `store` is a folder or a Neo4j
-    address; the default is $TAMP_GRAPH_STORE, or else the user's data folder.
+    address; the default is $TAMP_GRAPH_STORE, or else the user's data folder. A site given by name follows
+    the store, and its missions start from the shared state.
     """
 
     def __init__(
@@ -46,10 +48,13 @@ class Planner:
     def site(self) -> Site:
         return self._source.version.site
 
-    def build(self, construction: str = "compact") -> dict[str, Any]:
-        """Publish the site and its graph, replacing what has its name. Returns what `build --json` prints."""
+    def build(self, construction: str = "compact", *, force: bool = False) -> dict[str, Any]:
+        """Publish the site and its graphs, replacing what has its name. Returns what `build --json` prints.
+
+        An unchanged site is left as it is, unless `force` is set.
+        """
         require_choice("construction", construction, CONSTRUCTIONS)
-        return self._source.build(construction)
+        return self._source.build(construction, force=force)
 
     def plan(
         self,
@@ -64,6 +69,7 @@ class Planner:
         collision_free: bool = False,
         horizon: int | None = None,
         annealing: Annealing | None = None,
+        commit: bool = False,
     ) -> Plan:
         """The cheapest routes that satisfy the mission.
 
@@ -71,6 +77,7 @@ class Planner:
         `at` gives the robots that have left their starts, and `block` positions that are closed.
         `time_limit` is in seconds, and bounds any search; the default is 60.
         `collision_free` gives each route a `schedule` in which no two robots meet.
+        `commit` stores the plan in the history, and moves the shared state to where it ends.
         """
         seconds = DEFAULT_SECONDS if time_limit is None else time_limit
         request = Request(
@@ -84,15 +91,36 @@ class Planner:
             read_jobs_path(jobs),
         )
         request.validate()
-        for _ in range(_ATTEMPTS):
-            version = self._source.version
-            try:
-                return plan_mission(self._source, version, mission, request)
-            except Replaced:
-                self._source.refresh(version)
-        raise StoreError(
-            f"the site {self.site.name!r} keeps being replaced. Try again when the builds are done."
-        )
+        source = self._source
+        if not commit:
+            return source.retrying(lambda version: plan_mission(source, version, mission, request)[0])
+
+        def plan_and_commit(version: SiteVersion) -> Plan:
+            planning = partial(plan_mission, source, version, mission, request)
+            return fleet.commit_plan(version, None if jobs else mission, planning)
+
+        return source.retrying(plan_and_commit, shared=True)
+
+    def state(
+        self,
+        *,
+        at: Mapping[str, Any] | None = None,
+        close: Iterable[Any] | None = None,
+        open: Iterable[Any] | None = None,
+        reset: bool = False,
+    ) -> dict[str, Any]:
+        """What `state --json` prints, after making any changes at once. `reset` comes before the others."""
+        moved, closing = read_changes(at, close, "close")
+        edit = fleet.Edit(moved or {}, closing or [], read_changes(None, open, "open")[1] or [], reset)
+        return self._source.retrying(partial(fleet.edit_state, edit=edit), shared=True)
+
+    def history(self, last: int | None = None) -> list[dict[str, Any]]:
+        """What `history --json` prints: the committed plans, or the last few, oldest first."""
+        return self._source.retrying(partial(fleet.read_history, last=last), shared=True)
+
+    def trim_history(self, keep: int) -> int:
+        """Forget all but the last plans, and count those forgotten. Numbers are never used again."""
+        return self._source.retrying(partial(fleet.trim_history, keep=keep), shared=True)
 
     def check(
         self,
@@ -110,9 +138,13 @@ class Planner:
         """
         from tamp_graph.plan.plan_file import check_document, check_file  # pydantic is slow to import
 
-        version = self._source.version
-        formula = read_mission(version.parser, mission, read_jobs_path(jobs))
-        situation = Situation.of(version.site, *read_changes(at, block))
+        def read(version: SiteVersion) -> tuple[Formula, Situation]:
+            version.confirm()
+            formula = read_mission(version.parser, mission, read_jobs_path(jobs))
+            return formula, version.standing(version.state, *changes).situation
+
+        changes = read_changes(at, block)
+        formula, situation = self._source.retrying(read)
         if isinstance(plan, str | os.PathLike):
             return check_file(situation, formula, Path(plan), collision_free=collision_free)
         document = plan.to_dict() if isinstance(plan, Plan) else plan

@@ -20,10 +20,12 @@ def list_sites(store: Address = None) -> list[dict[str, Any]]:
 
 
 def drop_site(name: str, store: Address = None, *, _reporter: Reporter = QUIET) -> None:
-    """Remove a site from the store."""
+    """Remove a site from the store, with its state and history."""
     with closing(open_store(store)) as opened:
-        if not opened.drop(clean_name(name), _reporter):
+        if (state := opened.drop(clean_name(name), _reporter)) is None:
             raise opened.missing(clean_name(name))
+    if state.revision:
+        _reporter.note(f"Its state (revision {state.revision}) and its history were removed too.")
 
 
 def clean_store(store: Address = None, *, _reporter: Reporter = QUIET) -> int:
@@ -40,6 +42,7 @@ def describe_site(source: SiteSource) -> dict[str, Any]:
     return {
         "name": site.name,
         "built": built,
+        "graphs": [{"name": n, "regions": list(some), "markings": None} for n, some in site.graphs.items()],
         **(stored.entry.to_dict() if stored and built else published),
         "map": site.map.describe(),
         "regions": {

@@ -38,8 +38,8 @@ def add_conflict(
     if collision_free and not may_hold(TRUE):
         plan.conflict = []  # the robots collide where they stand
         return
-    graph = graph if graph and not collision_free and graph.decides(mission) else None
-    conflict = minimal_conflict(mission, graph.graph.satisfiable if graph else may_hold)
+    graph = graph if graph and not collision_free and graph.questions.exact(mission) else None
+    conflict = minimal_conflict(mission, graph.satisfiable if graph else may_hold)
     plan.conflict = [str(part) for part in conflict]
     if undecided:
         plan.reason = f"{plan.reason or 'There is no plan.'} {_NOT_MINIMAL}"

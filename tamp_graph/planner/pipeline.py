@@ -1,92 +1,109 @@
 """The way from a mission's text to a checked plan."""
 
+from typing import NamedTuple
+
 from tamp_graph.errors import InputError
 from tamp_graph.export.notebook import display
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.mission.jobs_file import read_mission
 from tamp_graph.mission.syntax import Formula, chains, regions_avoided, regions_named
+from tamp_graph.net.scope import Scope
 from tamp_graph.plan.certify import certify
-from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import Origin, Plan
+from tamp_graph.plan.result import Origin, Plan, Solution
+from tamp_graph.planner.building import advice
 from tamp_graph.planner.conflict import add_conflict
 from tamp_graph.planner.request import Request
 from tamp_graph.planner.searching import schedule, search
 from tamp_graph.planner.site_source import SiteSource
-from tamp_graph.planner.site_version import SiteVersion
+from tamp_graph.planner.site_version import SiteVersion, Standing
 from tamp_graph.runtime.budget import Budget
-from tamp_graph.site.situation import Situation
-from tamp_graph.solvers.graph import GraphSolver
+from tamp_graph.runtime.reporting import Reporter
+from tamp_graph.site.model import Site
+from tamp_graph.solvers.graph import GraphSolver, look_up
+from tamp_graph.store.state import State
 
 _SHARE_FOR_SCHEDULING = 0.35
+_SLOW_SECONDS = 0.2
 _NO_RADIUS = (
     "The site {!r} was stored without its `robot_radius`, so only robots' centres are kept out of avoided "
     "and blocked places. Run `tamp-graph build` on its site file."
 )
 
 
-def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: Request) -> Plan:
-    """Read, choose who answers, solve, schedule, check. Raises `Replaced` if `version` is out of date."""
-    budget = Budget(request.time_limit, source.reporter)
-    mission, situation, checker = _read(version, text, request, budget)
-    graph = _choose_graph(source, version, mission, request, situation, budget)
+class _Start(NamedTuple):
+    standing: Standing
+    mission: Formula
+    answer: tuple[GraphSolver, Solution] | None
+    """From a stored graph."""
 
-    solver, routes = "graph", graph.answer(mission, checker) if graph else None
-    if routes is None:
+
+def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: Request) -> tuple[Plan, State]:
+    """Read, ask a graph, or else search; schedule, check. Also gives the state that the plan starts from."""
+    budget = Budget(request.time_limit, source.reporter)
+    (state, situation, checker, on_starts), mission, answer = _start(source, version, text, request, budget)
+    if answer:
+        solver, (graph, routes) = "graph", answer
+    else:
         with budget.sparing(_SHARE_FOR_SCHEDULING * request.collision_free):
-            solver, routes = search(version, situation, mission, request, budget)
+            graph, (solver, routes) = None, search(version, situation, mission, request, budget)
     scheduled = request.collision_free and routes.paths is not None
     solution = schedule(version, situation, mission, routes, budget) if scheduled else routes
 
     plan = certify(checker, mission, solution, solver, request.minimize)
     if plan.status == "infeasible":
         add_conflict(plan, version, situation, mission, graph, budget, collision_free=scheduled)
-    plan.seconds = budget.used
+    plan.seconds, plan.graph = budget.used, graph.graph.scope.name if graph else None
     plan._remember(Origin(situation, mission, request.sources(version.site), display))
-    return plan
+    if plan.seconds > _SLOW_SECONDS and not (graph or scheduled) and on_starts and request.may_use_graph:
+        _advise(version, mission, source.reporter)
+    return plan, state
 
 
-def _read(
-    version: SiteVersion, text: str, request: Request, budget: Budget
-) -> tuple[Formula, Situation, Checker]:
-    situation, checker, site_map = version.situation, version.checker, version.site.map
+def _start(source: SiteSource, version: SiteVersion, text: str, request: Request, budget: Budget) -> _Start:
+    """From the state as last heard. Asking a graph brings any news with it, which saves a round trip."""
+    state = version.state
     try:
-        if request.at or request.block:
-            situation = Situation.of(version.site, request.at, request.block)
-            checker = checker.given(situation)
-        mission = read_mission(version.parser, text, request.jobs)
+        start = _start_from(state, source, version, text, request, budget)
     except InputError:
-        version.confirm()  # a newer version of the site may accept it
-        raise
-    request.require_solver_takes(mission)
+        version.confirm()  # a newer site or state may accept it
+        if version.state is state:
+            raise
+    else:
+        if not start.answer or not (version.stored and version.stored.graphs):
+            version.confirm()
+        if version.state is state:
+            return start
+    return _start_from(version.state, source, version, text, request, budget)
+
+
+def _start_from(
+    state: State, source: SiteSource, version: SiteVersion, text: str, request: Request, budget: Budget
+) -> _Start:
+    standing = version.standing(state, request.at, request.block)
+    mission = read_mission(version.parser, text, request.jobs)
+    request.require_solver_takes(mission, on_starts=bool(standing.on_starts))
+    site_map = version.site.map
     if (
         isinstance(site_map, MetricGrid)
         and not site_map.pixels
-        and (request.block or regions_avoided(mission))
+        and (standing.situation.closed or regions_avoided(mission))
     ):
         budget.reporter.warn(_NO_RADIUS.format(version.site.name))
-    return mission, situation, checker
+    if not (standing.on_starts and request.may_use_graph):
+        return _Start(standing, mission, None)
+    if not version.graphs and _might_answer(version.site, mission):
+        with budget.paused():
+            source.find_graphs(version, only_if_quick=request.solver == "auto")
+    return _Start(standing, mission, look_up(version.solvers(standing.on_starts), mission, standing.checker))
 
 
-def _choose_graph(
-    source: SiteSource,
-    version: SiteVersion,
-    mission: Formula,
-    request: Request,
-    situation: Situation,
-    budget: Budget,
-) -> GraphSolver | None:
-    """A stored graph knows distances from the site file's starts, to the regions that it declares."""
-    if (
-        request.solver not in ("auto", "graph")
-        or request.minimize != "distance"
-        or situation != version.situation
-    ):
-        return None
-    if version.undeclared and not version.undeclared.isdisjoint(regions_named(mission)):
-        return None
-    if version.graph:
-        return version.graph
-    if chains(mission):  # a graph records no order, so do not build one
-        return None
-    with budget.paused():
-        return source.find_graph(version, only_if_quick=request.solver == "auto")
+def _might_answer(site: Site, mission: Formula) -> bool:
+    """Whether a graph is worth finding or building. None records order."""
+    named, families = regions_named(mission), site.graphs.values() or [Scope.of(site).regions]
+    return not chains(mission) and any(map(named.issubset, families))
+
+
+def _advise(version: SiteVersion, mission: Formula, reporter: Reporter) -> None:
+    if not version.advised and (note := advice(version.site, version.graphs, mission)):
+        version.advised = True
+        reporter.note(note)

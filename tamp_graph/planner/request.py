@@ -34,10 +34,6 @@ class Request(NamedTuple):
             raise InputError(f"the `{self.solver}` solver minimizes only distance. Use `direct` or `auto`.")
         if not (isinstance(self.time_limit, int | float) and 0 < self.time_limit < math.inf):
             raise InputError(f"the time limit is {show(self.time_limit)}. Give a number of seconds above 0.")
-        if self.solver == "graph" and (self.at or self.block):
-            raise InputError(
-                "a stored graph knows only the site file's starts and map. Use the `direct` solver to replan."
-            )
         if self.horizon is not None:
             if self.solver != "ilp":
                 raise InputError("only the `ilp` solver has a horizon. Choose it, or leave the horizon out.")
@@ -53,7 +49,15 @@ class Request(NamedTuple):
     def sources(self, site: Site) -> tuple[Path, ...]:
         return (*site.sources, self.jobs.absolute()) if self.jobs else site.sources
 
-    def require_solver_takes(self, mission: Formula) -> None:
+    @property
+    def may_use_graph(self) -> bool:
+        return self.solver in ("auto", "graph") and self.minimize == "distance"
+
+    def require_solver_takes(self, mission: Formula, *, on_starts: bool) -> None:
+        if self.solver == "graph" and (self.at or self.block) and not on_starts:
+            raise InputError(
+                "a stored graph knows only the site file's starts and map. Use the `direct` solver to replan."
+            )
         if self.solver not in _TAKING_ALL and (ordered := chains(mission)):
             raise MissionError(
                 f"the `{self.solver}` solver knows no jobs or order, so it cannot take `{ordered[0]}`. "
@@ -67,9 +71,11 @@ def read_jobs_path(jobs: object) -> Path | None:
     return None if jobs is None else Path(jobs)
 
 
-def read_changes(at: object, block: object) -> tuple[Mapping[str, Any] | None, list[Any] | None]:
+def read_changes(
+    at: object, block: object, name: str = "block"
+) -> tuple[Mapping[str, Any] | None, list[Any] | None]:
     """`at` and `block` as a caller gave them. `block` may be any iterable, so it is read once, here."""
     places = list(block) if isinstance(block, Iterable) and not isinstance(block, str) else block
     if not (isinstance(at, Mapping | None) and isinstance(places, list | None)):
-        raise InputError("`at` maps robots to positions, and `block` is a list of positions.")
+        raise InputError(f"`at` maps robots to positions, and `{name}` is a list of positions.")
     return at, places

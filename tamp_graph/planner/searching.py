@@ -16,7 +16,6 @@ def search(
     version: SiteVersion, situation: Situation, mission: Formula, request: Request, budget: Budget
 ) -> tuple[str, Solution]:
     """The name of the solver that answers, and its answer."""
-    version.confirm()
     if request.solver == "anneal":
         with budget.paused():
             from tamp_graph.solvers.baselines.anneal import solve_by_annealing

@@ -3,23 +3,25 @@
 import os
 import threading
 import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from tamp_graph.basis.estimate import estimate
-from tamp_graph.basis.graph import BasisGraph
-from tamp_graph.errors import DamagedStoreError, InputError, LimitError, ReadOnlyStoreError
+from tamp_graph.errors import DamagedStoreError, InputError, LimitError, ReadOnlyStoreError, StoreError
 from tamp_graph.files.text import clean_name
+from tamp_graph.planner.building import construct, how_to_name_graphs, is_quick, nets_of
 from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.reporting import Reporter
 from tamp_graph.site.model import Site
-from tamp_graph.solvers.graph import GraphSolver
 from tamp_graph.store import open_store
 from tamp_graph.store.memory import MemoryGraph
-from tamp_graph.store.protocol import Store, StoredGraph, StoredSite
+from tamp_graph.store.protocol import Replaced, Store, StoredGraph, StoredSite
 
 _SITE_SUFFIXES = (".yaml", ".yml", ".json")
-_QUICK_BUILD_SECONDS = 2
+_ATTEMPTS = 20
+
+T = TypeVar("T")
 
 
 class SiteSource:
@@ -31,6 +33,7 @@ class SiteSource:
         self._address = address
         self.reporter = reporter
         self._store: Store | None = None
+        self._shared: SiteVersion | None = None
         self._lock = threading.RLock()
         try:
             self.version = self._first_version(site)
@@ -50,82 +53,101 @@ class SiteSource:
                 self._store.close()
             self._store = None
 
-    def refresh(self, stale: SiteVersion) -> None:
-        """Move on from a version that was replaced, unless another thread already has."""
+    def shared(self) -> SiteVersion:
+        """The version that has the state. For a site given by content, the store must hold that very site."""
         with self._lock:
-            if self.version is stale:
-                self.version = self._by_name(stale.site.name) if stale.stored else SiteVersion(stale.site)
+            if not (self.version.stored or self._shared):
+                site, stored = self.version.site, self.store.open(self.version.site.name)
+                if not _is_current(stored, site):
+                    holds = "a different site named" if stored else "no site named"
+                    raise InputError(
+                        f"state and history are kept in the store, which holds {holds} {site.name!r}. "
+                        "Run `tamp-graph build` on the site file first."
+                    )
+                self._shared = SiteVersion(site, stored)
+            return self._shared or self.version
 
-    def find_graph(self, version: SiteVersion, *, only_if_quick: bool) -> GraphSolver | None:
-        """The stored graph if it is of this very site, or else a new one, published if the name is free."""
+    def retrying(self, work: Callable[[SiteVersion], T], *, shared: bool = False) -> T:
+        """Do the work on one version, or again on the next if that one is replaced meanwhile."""
+        for _ in range(_ATTEMPTS):
+            version = None
+            try:
+                version = self.shared() if shared else self.version
+                return work(version)
+            except Replaced:
+                self._refresh(version)
+        name = self.version.site.name
+        raise StoreError(f"the site {name!r} keeps being replaced. Try again when the builds are done.")
+
+    def find_graphs(self, version: SiteVersion, *, only_if_quick: bool) -> None:
+        """The stored graphs if they are this very site's, or else new ones, published if the name is free."""
         with self._lock:
-            if version.graph or (only_if_quick and version.store_searched):
-                return version.graph
+            if version.graphs or (only_if_quick and version.store_searched):
+                return
             site, stored = version.site, version.stored or self.store.open(version.site.name)
             if stored and not stored.entry.is_of(site):
                 self.reporter.warn(
                     f"The store holds a different site named {site.name!r}, which is left as it is. "
                     "Run `tamp-graph build` on the site file to replace it."
                 )
-            graph = _graph_of(stored, site)
-            if graph is None and not (only_if_quick and (stored or not self._is_quick(version))):
-                graph = self._build_for_planning(version, publish=stored is None)
-            version.graph, version.store_searched = GraphSolver(site, graph) if graph else None, True
-            return version.graph
+            elif stored and not version.stored and stored.has_state():
+                self.reporter.note(
+                    f"This plan starts from the site file. Plan by the name {site.name!r} to start from the "
+                    "shared state."
+                )
+            graphs = _graphs_of(stored, site)
+            if not graphs and not (
+                only_if_quick and (stored or not is_quick(site, self.store.markings_per_second))
+            ):
+                graphs = self._build_for_planning(site, publish=stored is None)
+            version.graphs, version.store_searched = graphs, True
 
-    def build(self, construction: str) -> dict[str, Any]:
-        started, version = time.perf_counter(), self.version
-        site = version.site
-        try:
+    def build(self, construction: str, *, force: bool) -> dict[str, Any]:
+        started, version, stored = time.perf_counter(), self.version, None
+        site, graphs, notes = version.site, [], {}
+        with suppress(DamagedStoreError):
             stored = self.store.open(site.name)
-        except DamagedStoreError:
-            stored = None
-        current = stored and stored.entry.is_of(site) and stored.site.same_details(site)
-        entry = stored.entry if stored and current else None
-        graph, notes = None, {}
+        entry = stored.entry if stored and _is_current(stored, site) and not force else None
         if entry is None or entry.construction != construction:
             try:
-                graph = self._construct(version, construction)
+                graphs = construct(site, construction, self.reporter)
             except LimitError as error:
-                if construction != "compact":
+                if construction != "compact" or site.graphs:
                     raise
                 notes["note"] = (
-                    f"The site is too large for a graph, so missions on it are solved directly: {error}"
+                    f"The site is too large for a graph, so missions on it are solved directly: {error} "
+                    f"Or store several smaller graphs: {how_to_name_graphs(list(site.regions)[:3])}."
                 )
-        changed = entry is None or graph is not None
+        elif (
+            stored
+            and any(graph.scope.stops is None for graph in stored.graphs)
+            and nets_of(site)[0].scope.home
+        ):
+            notes["note"] = "Its graph cannot answer `park` and `home`. With --force, one is built that can."
+        changed = entry is None or bool(graphs)
         if entry is None or changed:
-            entry = self.store.publish(site, graph, replace=True, reporter=self.reporter)
-        self.refresh(version)
-        return {
-            **entry.to_dict(),
-            "changed": changed,
-            "seconds": round(time.perf_counter() - started, 6),
-            **notes,
-        }
+            entry = self.store.publish(site, graphs, replace=True, reporter=self.reporter)
+        self._refresh(version)
+        seconds = round(time.perf_counter() - started, 6)
+        return {**entry.to_dict(), "changed": changed, "seconds": seconds, **notes}
 
-    def _is_quick(self, version: SiteVersion) -> bool:
-        try:
-            size = estimate(version.net)
-        except LimitError:
-            return False
-        return size.seconds + size.outcomes / self.store.markings_per_second <= _QUICK_BUILD_SECONDS
+    def _refresh(self, stale: SiteVersion | None) -> None:
+        """Move on from a version that was replaced, unless another thread already has."""
+        with self._lock:
+            self._shared = None if self._shared is stale else self._shared
+            if self.version is stale:
+                self.version = self._by_name(stale.site.name) if stale.stored else SiteVersion(stale.site)
 
-    def _build_for_planning(self, version: SiteVersion, *, publish: bool) -> StoredGraph:
-        site, graph, stored = version.site, self._construct(version, "compact"), None
-        self.reporter.note(f"Built the graph of {site.name!r}: {len(graph):,} markings.")
+    def _build_for_planning(self, site: Site, *, publish: bool) -> Sequence[StoredGraph]:
+        graphs, stored = construct(site, "compact", self.reporter), None
+        self.reporter.note(f"Built the graph of {site.name!r}: {sum(map(len, graphs)):,} markings.")
         try:
             if publish:
-                self.store.publish(site, graph, replace=False, reporter=self.reporter)
+                self.store.publish(site, graphs, replace=False, reporter=self.reporter)
                 stored = self.store.open(site.name)
         except ReadOnlyStoreError as error:
             self.reporter.warn(f"The graph is not saved: {error}")
-        return _graph_of(stored, site) or MemoryGraph(site, graph)
-
-    def _construct(self, version: SiteVersion, construction: str) -> BasisGraph:
-        estimate(version.net)  # refuse before loading numba and SciPy, which is slow
-        from tamp_graph.basis.build import build_graph
-
-        return build_graph(version.net, construction, self.reporter)
+        return _graphs_of(stored, site) or list(map(MemoryGraph, graphs))
 
     def _first_version(self, site: Site | str | os.PathLike[str]) -> SiteVersion:
         if isinstance(site, Site):
@@ -138,9 +160,15 @@ class SiteSource:
         return self._by_name(name)
 
     def _by_name(self, name: str) -> SiteVersion:
-        stored = self.store.require(name)
-        return SiteVersion(stored.site, stored)
+        while True:
+            stored = self.store.require(name)
+            with suppress(Replaced):
+                return SiteVersion(stored.site, stored)
 
 
-def _graph_of(stored: StoredSite | None, site: Site) -> StoredGraph | None:
-    return stored.graph if stored and stored.entry.is_of(site) else None
+def _is_current(stored: StoredSite | None, site: Site) -> bool:
+    return bool(stored and stored.entry.is_of(site) and stored.site.same_details(site))
+
+
+def _graphs_of(stored: StoredSite | None, site: Site) -> Sequence[StoredGraph]:
+    return stored.graphs if stored and stored.entry.is_of(site) else ()

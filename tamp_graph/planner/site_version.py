@@ -1,43 +1,79 @@
 """One version of a site, with all that is derived from it. A mission is answered from a single version."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tamp_graph.mission.parser import MissionParser
-from tamp_graph.net.petri import PetriNet
 from tamp_graph.plan.checker import Checker
+from tamp_graph.planner.standing import situation_in
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.graph import GraphSolver
-from tamp_graph.store.protocol import StoredSite
+from tamp_graph.store.protocol import StoredGraph, StoredSite
+from tamp_graph.store.state import State
 
 if TYPE_CHECKING:
     from tamp_graph.paths.roadmap import Roadmap
+
+_NO_STATE = State()
+
+
+class Standing(NamedTuple):
+    state: State
+    situation: Situation
+    checker: Checker
+    on_starts: tuple[str, ...] | None
+    """Who stands on each of the site file's starts, if each has a robot and nothing is closed."""
 
 
 class SiteVersion:
     def __init__(self, site: Site, stored: StoredSite | None = None) -> None:
         self.site = site
         self.stored = stored
-        """Set when the site came from the store."""
+        """Set where the site follows the store, and so has its state."""
         self.parser = MissionParser({name: region.use for name, region in site.regions.items()}, site.robots)
-        self.checker = Checker(site)
         self.situation = Situation.of(site)
-        self.undeclared = {name for name, region in site.regions.items() if not region.declared}
-        self.graph = GraphSolver(site, stored.graph) if stored and stored.graph else None
+        self.graphs: Sequence[StoredGraph] = stored.graphs if stored else ()
         self.store_searched = False
-        """Whether a graph has been looked for, so that `auto` looks only once."""
+        """Whether graphs have been looked for, so that `auto` looks only once."""
+        self.advised = False
+        """Whether the user has been told that a graph would help."""
+        self._checker = Checker(site)
+        self._standing = Standing(_NO_STATE, self.situation, self._checker, tuple(site.robots))
+        self._solvers: tuple[tuple[str, ...], list[GraphSolver]] = (), []
         self._roadmap: Roadmap | None = None
+        if stored:
+            stored.follow()
+
+    @property
+    def state(self) -> State:
+        """As last heard from the store."""
+        return (self.stored and self.stored.state) or _NO_STATE
 
     def confirm(self) -> None:
-        """Raise `Replaced` if the site came from the store and is no longer the published one."""
+        """Hear from the store, if the site follows it. Raises `Replaced` if this version is out of date."""
         if self.stored:
             self.stored.confirm()
 
-    @cached_property
-    def net(self) -> PetriNet:
-        return PetriNet.of(self.site)
+    def standing(
+        self, state: State, at: Mapping[str, Any] | None = None, block: list[Any] | None = None
+    ) -> Standing:
+        if not (at or block) and (known := self._standing).state is state:
+            return known
+        situation = situation_in(self.site, state, at, block)
+        standing = Standing(state, situation, self._checker.given(situation), _on_starts(situation))
+        self._standing = self._standing if at or block else standing
+        return standing
+
+    def solvers(self, robots: tuple[str, ...]) -> list[GraphSolver]:
+        """One for each graph, given who is on each start."""
+        known, solvers = self._solvers
+        if known != robots or not solvers:
+            solvers = [GraphSolver(self.site, graph, robots) for graph in self.graphs]
+            self._solvers = robots, solvers
+        return solvers
 
     def roadmap(self, budget: Budget) -> "Roadmap":
         """The first call loads numba, SciPy and the kernels, which the budget does not count."""
@@ -49,3 +85,12 @@ class SiteVersion:
                 load_kernels()
                 self._roadmap = Roadmap(self.site)
         return self._roadmap
+
+
+def _on_starts(situation: Situation) -> tuple[str, ...] | None:
+    starts, standing = situation.site.robots.values(), defaultdict(list)
+    if situation.closed or sorted(starts) != sorted(situation.starts):
+        return None
+    for robot, node in zip(situation.site.robots, situation.starts):
+        standing[node].append(robot)
+    return tuple(standing[start].pop(0) for start in starts)

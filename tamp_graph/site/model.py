@@ -34,25 +34,28 @@ class Site:
     """The files that it was read from."""
     vehicles: dict[str, Vehicle] = field(default_factory=dict)
     """Of the robots that differ from the default."""
+    graphs: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The regions of each stored graph. Where there are none, one graph has all the declared regions."""
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Site":
         """Read a YAML or JSON site file."""
         from tamp_graph.site.reader import read_site_file  # planning by name needs no pydantic or YAML
 
-        return Site(*read_site_file(Path(path)))
+        return Site(**read_site_file(Path(path)))
 
     @staticmethod
     def from_dict(data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Site":
         """Make a site from what a site file holds. Map files are relative to `folder`."""
         from tamp_graph.site.reader import read_site
 
-        return Site(*read_site(data, Path(folder), "site"))
+        return Site(**read_site(data, Path(folder), "site"))
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that a stored graph depends on, the content of map files included."""
-        return _digest(self._pack_for_graph())
+        avoided = any("avoid" in region.use for region in self.regions.values())
+        return _digest(self._pack_for_graph() | ({"shapes": self._pack_shapes()} if avoided else {}))
 
     def same_details(self, other: "Site") -> bool:
         """Whether two sites also agree on what plans depend on and a stored graph does not."""
@@ -75,23 +78,27 @@ class Site:
         )
 
     def regions_for(self, use: str) -> list[str]:
-        """The regions that a stored graph tracks for `visit` or `end`, in the order of their bits."""
+        """The declared regions of this `use`, in the order of their bits in a graph of them all."""
         return [name for name, region in self.regions.items() if region.declared and use in region.use]
 
     def pack(self) -> Packed:
         return {**self._pack_for_graph(), "details": self._pack_details()}
 
     def _pack_details(self) -> Packed:
-        fringes = [[name, region.fringe] for name, region in self.regions.items() if len(region.fringe)]
-        outlines = [[name, list(region.outlines)] for name, region in self.regions.items() if region.outlines]
-        details = {
-            "map": self.map.details(),
-            "fringes": fringes,
-            "outlines": outlines,
+        details = self._pack_shapes() | {
             "dwells": [[name, region.dwell] for name, region in self.regions.items() if region.dwell],
             "vehicles": [[name, *vehicle] for name, vehicle in self.vehicles.items()],
         }
         return {key: value for key, value in details.items() if value}
+
+    def _pack_shapes(self) -> Packed:
+        """What decides whether a robot touches a region."""
+        regions = self.regions.items()
+        return {
+            "map": self.map.details(),
+            "fringes": [[name, region.fringe] for name, region in regions if len(region.fringe)],
+            "outlines": [[name, list(region.outlines)] for name, region in regions if region.outlines],
+        }
 
     def _pack_for_graph(self) -> Packed:
         return {
@@ -101,6 +108,7 @@ class Site:
                 [name, region.nodes, region.use, region.declared] for name, region in self.regions.items()
             ],
             "robots": list(self.robots.items()),
+            **({"graphs": list(self.graphs.items())} if self.graphs else {}),
         }
 
     @staticmethod
@@ -119,7 +127,8 @@ class Site:
         for name, dwell in details.get("dwells", ()):
             regions[name] = replace(regions[name], dwell=dwell)
         vehicles = {name: Vehicle(*vehicle) for name, *vehicle in details.get("vehicles", ())}
-        return Site(packed["name"], site_map, regions, dict(packed["robots"]), (), vehicles)
+        graphs = {name: tuple(names) for name, names in packed.get("graphs", ())}
+        return Site(packed["name"], site_map, regions, dict(packed["robots"]), (), vehicles, graphs)
 
     def __repr__(self) -> str:
         counts = f"{len(self.regions)} regions, {len(self.robots)} robots"
@@ -128,6 +137,6 @@ class Site:
 
 def _digest(packed: Packed) -> str:
     digest = hashlib.sha256()
-    for chunk in encode(packed):
+    for chunk in encode(packed, version=1):  # a site keeps its fingerprint from one format to the next
         digest.update(chunk)
     return digest.hexdigest()

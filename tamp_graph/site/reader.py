@@ -1,13 +1,14 @@
 """From a site file to the parts of a site: read the map, then put the regions and robots on it."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tamp_graph import limits
-from tamp_graph.errors import InputError, located, show
+from tamp_graph.errors import InputError, located, show, suggest
 from tamp_graph.files.text import clean_name, read_text, recording_sources
 from tamp_graph.files.validation import validate
 from tamp_graph.files.yaml_json import parse_document
@@ -20,8 +21,8 @@ from tamp_graph.site.schema import RegionSpec, SiteSpec
 from tamp_graph.site.shapes import Placer
 from tamp_graph.site.vehicle import Vehicle
 
-Parts = tuple[str, Map, dict[str, Region], dict[str, int], tuple[Path, ...], dict[str, Vehicle]]
-"""The fields of a `Site`, in order."""
+Parts = dict[str, Any]
+"""The fields of a `Site`."""
 
 
 def read_site_file(path: Path) -> Parts:
@@ -43,31 +44,52 @@ def read_site(document: Any, folder: Path, default_name: str, *sources: Path) ->
         raise InputError("robots: there are none. Add one, such as `r1: [0, 0]`.")
     with recording_sources() as map_files:
         site_map, built_in = read_map(spec.map, folder)
-    # A region of the map needs no shape to be given a `dwell`.
-    dwells = {
-        n: spec.regions[n].dwell
-        for n in built_in
-        if n in spec.regions and spec.regions[n].model_fields_set == {"dwell"}
-    }
-    regions = _place_regions({n: region for n, region in spec.regions.items() if n not in dwells}, site_map)
-    for name, nodes in built_in.items():
-        if name not in regions:
-            located_nodes = np.array(sorted(map(site_map.locate, nodes)), np.int32)
-            regions[name] = Region(located_nodes, declared=False, dwell=dwells.get(name, 0.0))
-        elif nodes == [name] and site_map.locate(name) not in regions[name].nodes:
-            logging.getLogger("tamp_graph").warning(
-                "%s: the region %s hides the map's waypoint of that name, which is elsewhere. "
-                "Rename the region to reach both.",
-                (*sources, *map_files)[0],
-                show(name),
-            )
-    robots = {}
+    regions, robots = _all_regions(spec, site_map, built_in, (*sources, *map_files)), {}
     for name, robot in spec.robots.items():
         with located(f"robots.{name}"):
             robots[name] = site_map.locate(robot.at)
     vehicles = {name: Vehicle(float(robot.speed), robot.capacity) for name, robot in spec.robots.items()}
-    unusual = {name: vehicle for name, vehicle in vehicles.items() if vehicle != Vehicle()}
-    return spec.name or default_name, site_map, regions, robots, (*sources, *map_files), unusual
+    return {
+        "name": spec.name or default_name,
+        "map": site_map,
+        "regions": regions,
+        "robots": robots,
+        "sources": (*sources, *map_files),
+        "vehicles": {name: vehicle for name, vehicle in vehicles.items() if vehicle != Vehicle()},
+        "graphs": _graphs(spec, regions),
+    }
+
+
+def _all_regions(
+    spec: SiteSpec, site_map: Map, built_in: Mapping[str, list[str]], sources: tuple[Path, ...]
+) -> dict[str, Region]:
+    """The declared ones, and then the map's own. Those need no shape to be given a `dwell`."""
+    dwells = {
+        name: region.dwell
+        for name, region in spec.regions.items()
+        if name in built_in and region.model_fields_set == {"dwell"}
+    }
+    regions = _place_regions({name: r for name, r in spec.regions.items() if name not in dwells}, site_map)
+    for name, positions in built_in.items():
+        if name not in regions:
+            nodes = np.array(sorted(map(site_map.locate, positions)), np.int32)
+            regions[name] = Region(nodes, declared=False, dwell=dwells.get(name, 0.0))
+        elif positions == [name] and site_map.locate(name) not in regions[name].nodes:
+            logging.getLogger("tamp_graph").warning(
+                "%s: the region %s hides the map's waypoint of that name, which is elsewhere. "
+                "Rename the region to reach both.",
+                sources[0],
+                show(name),
+            )
+    return regions
+
+
+def _graphs(spec: SiteSpec, regions: dict[str, Region]) -> dict[str, tuple[str, ...]]:
+    limits.require_at_most(len(spec.graphs), limits.GRAPHS, "graphs", "Name fewer.")
+    for graph, names in spec.graphs.items():
+        if unknown := next((name for name in names if name not in regions), None):
+            raise InputError(f"graphs.{graph}: unknown region {show(unknown)}. {suggest(unknown, regions)}")
+    return {graph: tuple(dict.fromkeys(names)) for graph, names in spec.graphs.items()}
 
 
 def _place_regions(specs: dict[str, RegionSpec], site_map: Map) -> dict[str, Region]:

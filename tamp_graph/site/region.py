@@ -14,7 +14,7 @@ class Region:
     """Free nodes, sorted."""
     use: tuple[str, ...] = ("visit", "end")
     declared: bool = True
-    """False for a region that came with the map. The stored graph leaves those out."""
+    """False for a region that came with the map. Only a graph that names it has it."""
     fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     """On a map in metres: the other cells that its shapes overlap, free or not."""
     outlines: tuple[np.ndarray, ...] = ()

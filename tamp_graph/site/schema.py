@@ -11,7 +11,7 @@ from tamp_graph.files.validation import Model, Name, Number, Word
 Point = tuple[Number, Number]
 Cost = Annotated[float, Field(gt=0, le=limits.EDGE_COST, allow_inf_nan=False)]
 Edge = tuple[Name, Name, Cost]
-Use = Annotated[Literal["visit", "end"], Word]
+Use = Annotated[Literal["visit", "end", "avoid"], Word]
 
 _POINT_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 # Only the map knows whether a position is a pair or a name, so it does the checking.
@@ -108,6 +108,9 @@ class SiteSpec(Model):
     map: MapSpec
     regions: dict[Name, RegionSpec] = Field({}, description="Regions by name. They may overlap.")
     robots: dict[Name, Robot] = Field(description="Robots by name: a start, or `at`, `speed` and `capacity`.")
+    graphs: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(
+        {}, description="Stored graphs by name, each over some regions. The default is one over all."
+    )
 
     @model_validator(mode="before")
     @classmethod

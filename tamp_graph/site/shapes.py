@@ -56,9 +56,9 @@ class Placer:
             raise InputError(f"it covers no free position. Move it or make it larger.{margin}")
         nodes.sort()  # np.unique hashes, which takes seconds for a million cells
         distinct = np.append(True, nodes[1:] != nodes[:-1])
-        return Region(
-            nodes[distinct], tuple(use for use in ("visit", "end") if use in spec.use), dwell=spec.dwell
-        )
+        passing = "visit" if "visit" in spec.use else "avoid"  # what may be visited may also be avoided
+        uses = tuple(use for use in (passing, "end") if use in spec.use)
+        return Region(nodes[distinct], uses, dwell=spec.dwell)
 
     def _require_shapes(self, spec: RegionSpec) -> None:
         given = spec.model_fields_set - {"use", "dwell"}

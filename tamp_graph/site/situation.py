@@ -1,6 +1,6 @@
 """A site as it stands now: where the robots are, and what is closed."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -27,30 +27,37 @@ class Situation(NamedTuple):
     def of(
         site: Site, at: Mapping[str, Any] | None = None, block: Iterable[Any] | None = None
     ) -> "Situation":
-        starts = dict(site.robots)
-        for written, position in (at or {}).items():
-            robot = clean_name(str(written))
-            if robot not in starts:
-                raise InputError(f"at: the site has no robot {show(robot)}. {suggest(robot, starts)}")
-            with located(f"at {robot}"):
-                starts[robot] = site.map.locate(position)
+        moved = locate_robots(site, at or {})
         with located("block"):
-            closed = frozenset(_place(site, written) for written in block or ())
+            return Situation.placed(site, moved, [locate_place(site, written) for written in block or ()])
+
+    @staticmethod
+    def placed(site: Site, moved: Mapping[str, int], closed: Collection[Place]) -> "Situation":
+        starts = {**site.robots, **moved}
         blocked = frozenset(node for place in closed for node in site.region_at(place).nodes.tolist())
         for robot, node in starts.items():
             if node in blocked:
                 where = format_position(site.map.position(node))
-                raise InputError(
-                    f"block: {robot} stands at {where}. Leave it open, or say where {robot} is now."
-                )
-        return Situation(site, list(starts.values()), closed, blocked)
+                raise InputError(f"{robot} stands at {where}. Leave it open, or say where {robot} is now.")
+        return Situation(site, list(starts.values()), frozenset(closed), blocked)
 
     def positions(self, paths: Sequence[Sequence[int]]) -> dict[str, list[Position]]:
         """Each robot's nodes, as users know them."""
         return {robot: self.site.map.positions(nodes) for robot, nodes in zip(self.site.robots, paths)}
 
 
-def _place(site: Site, written: Any) -> Place:
+def locate_robots(site: Site, at: Mapping[str, Any]) -> dict[str, int]:
+    moved = {}
+    for written, position in at.items():
+        robot = clean_name(str(written))
+        if robot not in site.robots:
+            raise InputError(f"at: the site has no robot {show(robot)}. {suggest(robot, site.robots)}")
+        with located(f"at {robot}"):
+            moved[robot] = site.map.locate(position)
+    return moved
+
+
+def locate_place(site: Site, written: Any) -> Place:
     """Where a node and a region share a name, it means the node."""
     try:
         return site.map.locate(written)

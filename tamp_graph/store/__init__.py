@@ -17,7 +17,7 @@ def open_store(address: str | os.PathLike[str] | None = None) -> Store:
         from tamp_graph.store.neo4j.store import Neo4jStore  # the driver is slow to import
 
         return Neo4jStore(location)
-    from tamp_graph.store.embedded import EmbeddedStore
+    from tamp_graph.store.embedded.store import EmbeddedStore
 
     return EmbeddedStore(Path(os.path.expanduser(location)))
 

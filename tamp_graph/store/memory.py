@@ -5,22 +5,20 @@ import numpy as np
 from tamp_graph.basis.graph import BasisGraph, Run
 from tamp_graph.basis.index import MarkingIndex, bit_columns
 from tamp_graph.mission.syntax import Formula
-from tamp_graph.site.model import Site
 from tamp_graph.store.protocol import StoredGraph
 
 
-def index_columns(site: Site, graph: BasisGraph) -> dict[str, np.ndarray]:
+def index_columns(graph: BasisGraph) -> dict[str, np.ndarray]:
     sets = {"visit": graph.markings.visited, "end": graph.markings.occupied}
-    return {use: bit_columns(sets[use], len(site.regions_for(use))) for use in sets}
+    return {kind: bit_columns(sets[kind], len(graph.scope.bits(kind))) for kind in sets}
 
 
 class MemoryGraph(StoredGraph):
-    def __init__(self, site: Site, graph: BasisGraph, columns: dict[str, np.ndarray] | None = None) -> None:
-        columns = columns or index_columns(site, graph)
-        self.net = graph.net
-        self.construction = graph.construction
+    def __init__(self, graph: BasisGraph, columns: dict[str, np.ndarray] | None = None) -> None:
+        columns = columns or index_columns(graph)
+        self.scope, self.net, self.construction = graph.scope, graph.net, graph.construction
         self.basis = graph
-        named = {use: dict(zip(site.regions_for(use), rows)) for use, rows in columns.items()}
+        named = {kind: dict(zip(graph.scope.bits(kind), rows)) for kind, rows in columns.items()}
         self._index = MarkingIndex(len(graph), named)
 
     def cheapest(self, mission: Formula) -> Run | None:

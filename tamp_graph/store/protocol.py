@@ -1,20 +1,23 @@
 """What the planner needs from a store."""
 
-import getpass
 import secrets
-import socket
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
-from datetime import UTC, datetime
 from typing import Any
 
 from tamp_graph.basis.graph import BasisGraph, Net, Run
-from tamp_graph.errors import InputError, show, suggest
+from tamp_graph.errors import DamagedStoreError, InputError, show, suggest
 from tamp_graph.files.container import FORMAT_VERSION
 from tamp_graph.mission.syntax import Formula
+from tamp_graph.net.scope import Scope
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
+from tamp_graph.store.state import Change, State, signature
+
+_HEARING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -32,28 +35,33 @@ class Entry:
     bytes: int
     built_by: str
     built_at: str
+    graphs: list
+    """The `name`, `regions` and `markings` of each named graph."""
 
     @staticmethod
-    def new(site: Site, graph: BasisGraph | None, size: int) -> "Entry":
-        try:
-            user = getpass.getuser()
-        except (KeyError, OSError):  # a container's user may have no name
-            user = "unknown"
+    def new(site: Site, graphs: Sequence[BasisGraph], size: int) -> "Entry":
+        by, at = signature()
         return Entry(
             name=site.name,
             version=secrets.randbits(52),
             format_version=FORMAT_VERSION,
             fingerprint=site.fingerprint,
-            construction=graph.construction if graph else None,
-            markings=len(graph) if graph else 0,
+            construction=graphs[0].construction if graphs else None,
+            markings=sum(map(len, graphs)),
             bytes=size,
-            built_by=f"{user}@{socket.gethostname()}",
-            built_at=datetime.now(UTC).isoformat(timespec="seconds"),
+            built_by=by,
+            built_at=at,
+            graphs=[
+                {"name": name, "regions": list(regions), "markings": len(graph)}
+                for (name, regions), graph in zip(site.graphs.items(), graphs)
+            ],
         )
 
     @staticmethod
     def from_dict(stored: Mapping[str, Any]) -> "Entry":
-        return Entry(**{field.name: stored.get(field.name) for field in fields(Entry)})  # type: ignore[arg-type]
+        given: dict[str, Any] = {field.name: stored.get(field.name) for field in fields(Entry)}
+        given["graphs"] = given["graphs"] or []
+        return Entry(**given)
 
     def is_of(self, site: Site) -> bool:
         """Whether this version's graph is that site's."""
@@ -70,12 +78,13 @@ class Replaced(Exception):
 class StoredGraph(ABC):
     """The online stage's view of a graph. Safe across threads."""
 
+    scope: Scope
     net: Net
     construction: str
 
     @abstractmethod
     def cheapest(self, mission: Formula) -> Run | None:
-        """The run to the cheapest marking that satisfies the mission. May raise `Replaced`."""
+        """The run to the cheapest marking that satisfies the mission. It also confirms the site."""
 
     @abstractmethod
     def satisfiable(self, mission: Formula) -> bool:
@@ -85,11 +94,42 @@ class StoredGraph(ABC):
 class StoredSite(ABC):
     entry: Entry
     site: Site
-    graph: StoredGraph | None
+    graphs: Sequence[StoredGraph]
+    state: State | None = None
+    """As last heard, once the site is followed."""
+
+    def follow(self) -> None:
+        self.state = State()
+        self.confirm()
+
+    def has_state(self) -> bool:
+        """For a site that is not followed, to which a damaged state is no obstacle."""
+        with suppress(DamagedStoreError):
+            self.follow()
+        state, self.state = self.state, None
+        return bool(state and state.revision)
 
     @abstractmethod
     def confirm(self) -> None:
-        """Raise `Replaced` unless this is still the published version."""
+        """Raise `Replaced` unless this is still the published version. Update a followed `state`."""
+
+    @abstractmethod
+    def advance(self, change: Change) -> bool:
+        """Store all of a change, unless the state has moved on meanwhile. May raise `Replaced`."""
+
+    @abstractmethod
+    def history(self, after: int) -> list[dict[str, Any]]:
+        """The plans with higher numbers, oldest first."""
+
+    @abstractmethod
+    def trim(self, last: int) -> int:
+        """Forget the plans up to this number, and count them."""
+
+    def _hear(self, state: State) -> None:
+        """Threads may hear of states in any order."""
+        with _HEARING:
+            if self.state and state.revision > self.state.revision:
+                self.state = state
 
 
 class Store(ABC):
@@ -106,7 +146,7 @@ class Store(ABC):
 
     @abstractmethod
     def publish(
-        self, site: Site, graph: BasisGraph | None, *, replace: bool, reporter: Reporter = QUIET
+        self, site: Site, graphs: Sequence[BasisGraph], *, replace: bool, reporter: Reporter = QUIET
     ) -> Entry:
         """Make this the site's version, all at once, and return the entry that then holds the name.
 
@@ -114,8 +154,8 @@ class Store(ABC):
         """
 
     @abstractmethod
-    def drop(self, name: str, reporter: Reporter = QUIET) -> bool:
-        """Remove a site. False if there was none."""
+    def drop(self, name: str, reporter: Reporter = QUIET) -> State | None:
+        """Remove a site with its history, and return the state that it had. None if there was no site."""
 
     @abstractmethod
     def clean(self, reporter: Reporter = QUIET) -> int:

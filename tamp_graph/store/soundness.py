@@ -17,25 +17,41 @@ from tamp_graph.files.container import DamagedError
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import WATER, GridMap
 from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.net.scope import Scope
 from tamp_graph.site.model import Site
+from tamp_graph.store.formats import upgraded
 from tamp_graph.store.protocol import Entry
 
 _LARGEST = 1e100  # of a length or cost, and its inverse the smallest: sums and squares stay finite
 
 
-def check_file(document: Any, *, whole: bool) -> None:
-    """A file of the embedded store. Unless `whole`, only its entry."""
+def check_entry(document: Any) -> Entry:
+    """Of a file of the embedded store."""
     with _part("entry"):
         entry = Entry.from_dict(document["entry"])
         _require(all(isinstance(getattr(entry, field.name), field.type) for field in fields(Entry)))  # type: ignore[arg-type]
         _require(_are_names([entry.name]))
-    if whole:
-        site = check_site(document)
-        with _part("graph"):
-            _require(site.name == entry.name)
-            if entry.construction:
-                _check_graph(site, Net.unpack(document["net"]), Markings(**document["markings"]))
-                _check_columns(site, document["columns"], len(document["markings"]["cost"]))
+        for graph in entry.graphs:
+            _require(graph.keys() == {"name", "regions", "markings"} and type(graph["markings"]) is int)
+            _require(isinstance(graph["regions"], list) and _are_names([graph["name"], *graph["regions"]]))
+    return entry
+
+
+def check_file(document: Any, entry: Entry) -> tuple[Site, dict[str, Any]]:
+    """The rest of such a file: its site, and the document in today's format."""
+    site = check_site(document)
+    with _part("graph"):
+        document = upgraded(document, site)
+        scopes = [Scope.unpack(graph["scope"]) for graph in document["graphs"]]
+        names: list[str | None] = ([*site.graphs] or [None]) if entry.construction else []
+        _require(site.name == entry.name and [scope.name for scope in scopes] == names)
+        for scope, graph in zip(scopes, document["graphs"]):
+            _require(scope._replace(stops=None, home=False) == Scope.of(site, scope.name))
+            _require(type(scope.home) is bool and isinstance(scope.stops, tuple | None))
+            _require(all(type(stop) is int for stop in scope.stops or ()))
+            _check_graph(site, Net.unpack(graph["net"]), Markings(**graph["markings"]))
+            _check_columns(scope, graph["columns"], len(graph["markings"]["cost"]))
+    return site, document
 
 
 def check_site(document: Any) -> Site:
@@ -58,7 +74,10 @@ def check_site(document: Any) -> Site:
             _require(_are_below(region.nodes, len(free)) and _are_below(region.fringe, len(free)))
             _require(len(region.nodes) and free[region.nodes].all())
             _require(all(map(_is_outline, region.outlines)))
-            _require(region.use and set(region.use) <= {"visit", "end"})
+            _require(region.use and set(region.use) <= {"visit", "end", "avoid"})
+        _require(
+            _are_names(site.graphs) and all(site.regions.keys() >= set(some) for some in site.graphs.values())
+        )
     return site
 
 
@@ -101,10 +120,10 @@ def _check_graph(site: Site, net: Net, markings: Markings) -> None:
     _require(_are_below(markings.moves, len(sequences.offsets) - 1))
 
 
-def _check_columns(site: Site, columns: dict[str, np.ndarray], markings: int) -> None:
+def _check_columns(scope: Scope, columns: dict[str, np.ndarray], markings: int) -> None:
     _require(markings and columns.keys() == {"visit", "end"})
     for use, rows in columns.items():
-        _require(rows.dtype == np.int64 and rows.shape == (len(site.regions_for(use)), -(-markings // 64)))
+        _require(rows.dtype == np.int64 and rows.shape == (len(scope.bits(use)), -(-markings // 64)))
 
 
 def _is_outline(corners: np.ndarray) -> bool:

@@ -96,7 +96,7 @@ def test_program_4_confirms_the_filter(construction):
         parser = MissionParser({name: region.use for name, region in site.regions.items()})
         for mission in (parser.parse(text(random_mission(rng, spec))) for _ in range(6)):
             run, rank = (
-                MemoryGraph(site, graph).cheapest(mission),
+                MemoryGraph(graph).cheapest(mission),
                 target_marking(site, graph.markings, mission),
             )
             assert (run is None) == (rank is None)

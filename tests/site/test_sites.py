@@ -38,7 +38,7 @@ EDGE = "map: {edges: [[a, b, 1]]}\n"
         (GRID + ROBOT + "regions: {x: {rect: [0, 0, 3, 0]}}", ["regions.x", "outside the map"]),
         (
             GRID + ROBOT + "regions: {x: {cells: [[0, 0]], use: [stay]}}",
-            ["regions.x.use[0]", "'visit' or 'end'"],
+            ["regions.x.use[0]", "'visit', 'end' or 'avoid'"],
         ),
         (GRID + ROBOT + "regions: {x: {}}", ["regions.x", "no shape"]),
         (GRID + ROBOT + "region: {}", ["unknown key 'region'", "Did you mean 'regions'?"]),

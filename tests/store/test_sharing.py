@@ -14,6 +14,8 @@ import pytest
 from tamp_graph import InputError, Planner, StoreError
 from tamp_graph.basis.build import build_graph
 from tamp_graph.net.petri import PetriNet
+from tamp_graph.planner.building import construct
+from tamp_graph.runtime.reporting import QUIET
 from tamp_graph.store import open_store
 from tamp_graph.store.neo4j import rows, sweeper
 from tamp_graph.store.neo4j.connection import Connection
@@ -118,7 +120,7 @@ def test_planning_never_replaces_someone_elses_site(store, name, caplog):
     late = grid(corridor(4), name)  # as if it had found the name free a moment earlier
     with closing(open_store(store)) as opened:
         assert (
-            opened.publish(late, build_graph(PetriNet.of(late)), replace=False).fingerprint
+            opened.publish(late, [build_graph(PetriNet.of(late))], replace=False).fingerprint
             != late.fingerprint
         )
     assert cost(name, store) == 3
@@ -196,7 +198,7 @@ def test_a_write_that_the_driver_sends_twice_is_applied_once(neo4j, server, name
     )
     monkeypatch.setattr(rows, "BATCH", 7)
     built = publish(corridor(2), name, neo4j)
-    graph = build_graph(PetriNet.of(grid(corridor(2), name)))
+    (graph,) = construct(grid(corridor(2), name), "compact", QUIET)
     counts = "RETURN COUNT { (:TampMarking {version: $v}) }, COUNT { (:TampPlace {version: $v})-->() }"
     assert server.run(counts, v=built["version"])[0].values() == [
         len(graph),
@@ -217,7 +219,7 @@ def test_drop_works_in_batches_and_spares_other_data(neo4j, server, name, cli, m
     deleted, delete = [], sweeper._delete
     monkeypatch.setattr(sweeper, "_BATCH", 20)
     monkeypatch.setattr(
-        sweeper, "_delete", lambda *arguments: deleted.append(delete(*arguments)) or deleted[-1]
+        sweeper, "_delete", lambda *given, **named: deleted.append(delete(*given, **named)) or deleted[-1]
     )
     assert cli("drop", name, "--store", neo4j).code == 0
     assert max(deleted) == 20 < sum(deleted)

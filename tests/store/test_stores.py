@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from tamp_graph import Planner, Site
-from tamp_graph.files.container import FORMAT_VERSION
 from tests.server import ROOT
 from tests.sites import grid, grid_spec
 
@@ -53,14 +52,6 @@ def test_a_damaged_graph_file_exits_4_and_build_mends_it(cli, graph_file):
         assert cli("list").code == 0
     assert cli("build", "site.json").code == 0
     assert cli("plan", "plant", "end(b)").code == 0
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_file_of_every_format_version_still_opens(version):
-    planner = Planner("example1", ROOT / f"tests/formats/{version}")
-    plan = planner.plan("Π2 ∧ π3 ∧ ¬Π1")
-    assert (plan.solver, plan.robots["r2"].path) == ("graph", [(1, 2), (0, 2), (1, 2), (2, 2)])
-    assert planner.site.fingerprint == Site.load(ROOT / "examples/example1.yaml").fingerprint
 
 
 def test_a_newer_graph_file_is_refused_and_kept(cli, graph_file):

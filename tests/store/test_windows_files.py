@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tamp_graph import Planner, StoreError
-from tamp_graph.store import embedded
+from tamp_graph.store.embedded import folder
 from tests.sites import grid
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the rule is simulated from /proc")
@@ -17,9 +17,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the rule is sim
 READER = """
 import sys
 from tamp_graph import Planner
-from tamp_graph.store import embedded
+from tamp_graph.store.embedded import folder
 
-embedded._WINDOWS = True
+folder._WINDOWS = True
 planner = Planner("plant")
 for _ in sys.stdin:
     print(planner.plan("end(a)").cost, flush=True)
@@ -49,7 +49,7 @@ def processes(monkeypatch):
 
     monkeypatch.setattr(os, "replace", refusing(os.replace))
     monkeypatch.setattr(os, "unlink", refusing(os.unlink))
-    monkeypatch.setattr(embedded, "_WINDOWS", True)
+    monkeypatch.setattr(folder, "_WINDOWS", True)
     build("1a")
     return watched
 
@@ -59,7 +59,7 @@ def build(picture):
 
 
 def test_the_simulated_rule_refuses_a_mapped_file(processes, monkeypatch):
-    monkeypatch.setattr(embedded, "_WINDOWS", False)
+    monkeypatch.setattr(folder, "_WINDOWS", False)
     with pytest.raises(StoreError, match="Access is denied"):
         build("1.a")
 
@@ -88,7 +88,7 @@ def test_a_writer_waits_for_a_reader_to_finish(processes):
 
 
 def test_a_file_that_stays_open_is_an_error_and_is_kept(processes, cli, monkeypatch):
-    monkeypatch.setattr(embedded, "_IN_USE_SECONDS", 0.05)
+    monkeypatch.setattr(folder, "_IN_USE_SECONDS", 0.05)
     with open("store/plant.tamp", "rb"):
         result = cli("drop", "plant")
     assert result.code == 4

@@ -1,46 +1,89 @@
 """The online stage on Neo4j: the filter and the walk to the root both run in Cypher."""
 
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from neo4j import Record
 
 from tamp_graph.basis.graph import Net, Run
 from tamp_graph.errors import DamagedStoreError
 from tamp_graph.files.container import DamagedError, decode
 from tamp_graph.mission.syntax import Formula
-from tamp_graph.site.model import Site
+from tamp_graph.net.scope import Scope
+from tamp_graph.store.formats import upgraded
+from tamp_graph.store.neo4j import fleet
 from tamp_graph.store.neo4j.connection import Connection, Vanished
+from tamp_graph.store.neo4j.schema import graph_versions
 from tamp_graph.store.neo4j.summary import Candidates, Group, Summary
 from tamp_graph.store.protocol import Entry, Replaced, StoredGraph, StoredSite
 from tamp_graph.store.soundness import check_site
+from tamp_graph.store.state import Change, State
 
 _FIRST_SEEKS = 8
 
 
 class Version(StoredSite):
     def __init__(self, connection: Connection, entry: Entry, data: bytes | None) -> None:
-        self.entry = entry
+        self.entry, self.connection = entry, connection
         try:
             document = decode(zlib.decompress(data or b""))
             self.site = check_site(document)
         except (zlib.error, DamagedError) as error:
-            raise _damaged(connection, entry, "its description cannot be read") from error
-        self._connection = connection
-        self.graph = _Graph(connection, entry, self.site, document) if entry.construction else None
+            raise self.damaged("its description cannot be read") from error
+        graphs = upgraded(document, self.site)["graphs"]
+        self.graphs = [_Graph(self, *part) for part in zip(graph_versions(entry), graphs)]
 
     def confirm(self) -> None:
-        _confirm(self._connection, self.entry)
+        try:
+            self.ask("read/current")
+        except Vanished:
+            raise Replaced from None
+
+    def ask(self, query: str, **parameters: Any) -> Record:
+        """A query that also tells the current version, and the state if that is news."""
+        revision = self.state.revision if self.state else None
+        rows = self.connection.read(query, name=self.entry.name, revision=revision, **parameters)
+        if not rows or rows[0]["current"] != self.entry.version:
+            raise Replaced
+        if rows[0]["state"] is not None:
+            with self._reading():
+                self._hear(State.from_json(rows[0]["state"]))
+        return rows[0]
+
+    def advance(self, change: Change) -> bool:
+        if stored := fleet.advance(self.connection, self.entry, self.site, change):
+            self._hear(change.state)
+        return stored
+
+    def history(self, after: int) -> list[dict[str, Any]]:
+        with self._reading():
+            return fleet.history(self.connection, self.entry.name, after)
+
+    def trim(self, last: int) -> int:
+        return fleet.trim(self.connection, self.entry.name, last)
+
+    def damaged(self, problem: object) -> DamagedStoreError:
+        where = f"the site {self.entry.name!r} in {self.connection.address}"
+        return DamagedStoreError(f"{where} is damaged: {problem}. Drop it and build it again.")
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except DamagedError as error:
+            raise self.damaged(error) from error
 
 
 class _Graph(StoredGraph):
-    def __init__(self, connection: Connection, entry: Entry, site: Site, document: dict[str, Any]) -> None:
-        self.net = Net.unpack(document["net"])
-        self._connection = connection
-        self.construction = str(entry.construction)
-        self._entry = entry
-        self._summary = Summary(**document["summary"])
-        self._candidates = Candidates(site, self._summary)
+    def __init__(self, site: Version, version: int, packed: dict[str, Any]) -> None:
+        self.scope, self.net = Scope.unpack(packed["scope"]), Net.unpack(packed["net"])
+        self.construction = str(site.entry.construction)
+        self._site, self._version = site, version
+        self._summary = Summary(**packed["summary"])
+        self._candidates = Candidates(self.scope, self._summary)
 
     def satisfiable(self, mission: Formula) -> bool:
         return bool(self._candidates.groups(mission))
@@ -49,7 +92,7 @@ class _Graph(StoredGraph):
         """At most two queries: the most promising visited sets, then all that could still beat them."""
         groups = self._candidates.groups(mission)
         if not groups:
-            _confirm(self._connection, self._entry)
+            self._site.confirm()
             return None
         summary = self._summary
         qualifying = np.logical_or.reduce([group.visited for group in groups])
@@ -57,9 +100,9 @@ class _Graph(StoredGraph):
         first = np.append(
             np.flatnonzero(qualifying)[:_FIRST_SEEKS], summary.visited_at_lowest[lowest_occupied]
         )
-        best = self._seek(groups, first, self._entry.markings)
+        best = self._seek(groups, first, self._site.entry.markings)
         if best is None:
-            raise _damaged(self._connection, self._entry, "markings are missing")
+            raise self._site.damaged("markings are missing")
         if best.rank == summary.occupied_ranks[lowest_occupied]:
             return best
         qualifying[first] = False
@@ -72,34 +115,14 @@ class _Graph(StoredGraph):
             for group in groups
             if len(chosen := visited[group.visited[visited]])
         ]
-        entry = self._entry
         try:
-            rows = self._connection.read(
-                "read/target", name=entry.name, version=entry.version, seeks=seeks, below=below
-            )
+            found = self._site.ask("read/target", version=self._version, seeks=seeks, below=below)["found"]
         except Vanished:
-            _confirm(self._connection, entry)
+            self._site.confirm()
             raise
-        if not rows or rows[0]["current"] != entry.version:
-            raise Replaced
-        if not (found := rows[0]["found"]):
+        if not found:
             return None
         rank, cost, visited_set, occupied_set, edges = found[0]
         if edges is None:
-            raise _damaged(self._connection, entry, "edges are missing")
+            raise self._site.damaged("edges are missing")
         return Run(rank, cost, visited_set, occupied_set, edges[::-1])
-
-
-def _confirm(connection: Connection, entry: Entry) -> None:
-    try:
-        rows = connection.read("read/current", name=entry.name)
-    except Vanished:
-        raise Replaced from None
-    if not rows or rows[0]["current"] != entry.version:
-        raise Replaced
-
-
-def _damaged(connection: Connection, entry: Entry, problem: str) -> DamagedStoreError:
-    return DamagedStoreError(
-        f"the site {entry.name!r} in {connection.address} is damaged: {problem}. Drop it and build it again."
-    )

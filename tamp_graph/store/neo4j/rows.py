@@ -19,8 +19,8 @@ class Rows:
     def __init__(self, site: Site, graph: BasisGraph) -> None:
         self._site, self._graph = site, graph
         self._robots = list(site.robots)
-        self._visits = lru_cache(8192)(_Namer(site.regions_for("visit")))
-        self._ends = lru_cache(8192)(_Namer(site.regions_for("end")))
+        self._visits = lru_cache(8192)(_Namer(graph.scope.visit))
+        self._ends = lru_cache(8192)(_Namer(graph.scope.end))
         self._places = [self._place_name(place) for place in range(len(graph.net.nodes))]
         self._arrivals = [self._places[place] for place in graph.net.transitions.targets.tolist()]
 
@@ -108,6 +108,8 @@ class Rows:
 
     def _place_name(self, place: int) -> str:
         net = self._graph.net
+        if self._graph.scope.home and place >= len(net.nodes) - len(set(self._site.robots.values())):
+            return "home"
         if net.nodes[place] < 0:
             return self._ends(int(net.end_labels[place])) or "outside"
         position = format_position(self._site.map.position(net.nodes[place]))
@@ -115,7 +117,7 @@ class Rows:
 
 
 class _Namer:
-    def __init__(self, regions: list[str]) -> None:
+    def __init__(self, regions: tuple[str, ...]) -> None:
         self._regions = regions
 
     def __call__(self, bits: int) -> str:

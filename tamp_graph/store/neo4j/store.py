@@ -1,19 +1,22 @@
 """Sites in a Neo4j database that many clients share."""
 
-import time
+from collections.abc import Sequence
+from contextlib import suppress
 
 from tamp_graph.basis.graph import BasisGraph
-from tamp_graph.errors import DamagedStoreError, ReadOnlyStoreError, StoreError
+from tamp_graph.errors import DamagedStoreError, StoreError
+from tamp_graph.files.container import DamagedError
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction, Unreachable, Vanished
 from tamp_graph.store.neo4j.reader import Version
+from tamp_graph.store.neo4j.schema import create_schema, require_known_format
 from tamp_graph.store.neo4j.sweeper import for_seconds, sweep
 from tamp_graph.store.neo4j.watch import workers
-from tamp_graph.store.neo4j.writer import Writer, require_known_format
+from tamp_graph.store.neo4j.writer import Writer
 from tamp_graph.store.protocol import Entry, Store, StoredSite
+from tamp_graph.store.state import State
 
-_SCHEMA = ("schema/site", "schema/graph", "schema/place", "schema/marking", "schema/await")
 _ATTEMPTS = 5
 _TIDYING_SECONDS = 1.0
 _LONG_STREAM_SECONDS = 30
@@ -28,7 +31,7 @@ class Neo4jStore(Store):
 
     def entries(self, reporter: Reporter = QUIET) -> list[Entry]:
         entries = []
-        for row in self.connection.read("read/sites"):
+        for row in self.connection.read("read/sites", name=None):
             try:
                 require_known_format(self.connection, row["name"], row["format_version"])
                 entries += [Entry.from_dict(row["graph"])] if row["graph"] else []
@@ -51,11 +54,11 @@ class Neo4jStore(Store):
         raise DamagedStoreError(f"the site {name!r} in {self.address} has lost its graph. Build it again.")
 
     def publish(
-        self, site: Site, graph: BasisGraph | None, *, replace: bool, reporter: Reporter = QUIET
+        self, site: Site, graphs: Sequence[BasisGraph], *, replace: bool, reporter: Reporter = QUIET
     ) -> Entry:
         with reporter.stage("Waiting for the indexes"):
-            self._create_schema()
-        writer = Writer(self.connection, site, graph)
+            create_schema(self.connection)
+        writer = Writer(self.connection, site, graphs)
         markings = writer.entry.markings
         if (seconds := markings / self.markings_per_second) > _LONG_STREAM_SECONDS:
             reporter.warn(
@@ -76,12 +79,14 @@ class Neo4jStore(Store):
             )
         return entry
 
-    def drop(self, name: str, reporter: Reporter = QUIET) -> bool:
-        def unpublish(transaction: Transaction) -> bool:
+    def drop(self, name: str, reporter: Reporter = QUIET) -> State | None:
+        def unpublish(transaction: Transaction) -> State | None:
             (held,) = transaction.run("write/lock_site", name=name)
             require_known_format(self.connection, name, held["format_version"])
             transaction.run("write/unpublish", name=name)
-            return held["format_version"] is not None
+            with suppress(DamagedError):
+                return State.from_json(held["state"])
+            return None if held["format_version"] is None else State()
 
         dropped = self.connection.transact(unpublish)
         sweep(self.connection, reporter, name=name)
@@ -92,16 +97,3 @@ class Neo4jStore(Store):
 
     def close(self) -> None:
         self.connection.close()
-
-    def _create_schema(self) -> None:
-        """IF NOT EXISTS still fails when two first builds race, so try again."""
-        for attempt in range(1, _ATTEMPTS + 1):
-            try:
-                for statement in _SCHEMA:
-                    self.connection.write(statement)
-                return
-            except StoreError as error:
-                raced = "Schema" in (getattr(error.__cause__, "code", None) or "")
-                if isinstance(error, ReadOnlyStoreError) or not raced or attempt == _ATTEMPTS:
-                    raise
-                time.sleep(0.2 * attempt)

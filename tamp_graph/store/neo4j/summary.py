@@ -6,7 +6,7 @@ import numpy as np
 
 from tamp_graph.basis.graph import Markings
 from tamp_graph.mission.syntax import Formula, Term, conjuncts, literals, truth_table
-from tamp_graph.site.model import Site
+from tamp_graph.net.scope import Scope
 
 
 class Summary(NamedTuple):
@@ -52,10 +52,10 @@ class Group(NamedTuple):
 
 
 class Candidates:
-    def __init__(self, site: Site, summary: Summary) -> None:
+    def __init__(self, scope: Scope, summary: Summary) -> None:
         self.summary = summary
         self._columns = {
-            use: {name: sets >> bit & 1 == 1 for bit, name in enumerate(site.regions_for(use))}
+            use: {name: sets >> bit & 1 == 1 for bit, name in enumerate(scope.bits(use))}
             for use, sets in (("visit", summary.visited), ("end", summary.occupied))
         }
 

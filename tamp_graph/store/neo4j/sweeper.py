@@ -6,6 +6,7 @@ from collections.abc import Callable
 from tamp_graph.files.container import FORMAT_VERSION
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.store.neo4j.connection import Connection, Vanished
+from tamp_graph.store.neo4j.fleet import PLANS_AT_ONCE
 
 LEASE_SECONDS = 120
 """A build renews its lease with every batch. One that is silent for this long is taken for dead."""
@@ -24,13 +25,15 @@ def sweep(
     retired = connection.write(
         "clean/retired", lease=1000 * LEASE_SECONDS, format_version=FORMAT_VERSION, name=name
     )
+    for (fleet,) in connection.read("clean/fleets", name=name):
+        _forget(connection, fleet)
     if not retired:
         return 0, 0
     total = 0
     with reporter.stage("Deleting old versions", sum(row["markings"] for row in retired)) as advance:
         for done, row in enumerate(retired):
             for step in ("clean/markings", "clean/transitions", "clean/version"):
-                while deleted := _delete(connection, step, row["version"]):
+                while deleted := _delete(connection, step, version=row["version"], batch=_BATCH):
                     advance(deleted)
                     total += deleted
                     if deleted == _BATCH and not go_on(total):
@@ -43,8 +46,15 @@ def for_seconds(seconds: float) -> Callable[[int], bool]:
     return lambda deleted: time.monotonic() < deadline
 
 
-def _delete(connection: Connection, step: str, version: int) -> int:
+def _forget(connection: Connection, fleet: str) -> None:
+    """The history of a site that was dropped."""
+    while _delete(connection, "clean/plans", fleet=fleet, last=2**62, batch=PLANS_AT_ONCE):
+        pass
+    _delete(connection, "clean/fleet", fleet=fleet)
+
+
+def _delete(connection: Connection, step: str, **parameters: object) -> int:
     try:
-        return connection.write(step, version=version, batch=_BATCH)[0]["deleted"]
+        return connection.write(step, **parameters)[0]["deleted"]
     except Vanished:  # another sweeper finished this version while we waited for its lock
         return 0

@@ -2,6 +2,7 @@
 
 import time
 import zlib
+from collections.abc import Sequence
 from concurrent.futures import as_completed, wait
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.errors import StoreError
-from tamp_graph.files.container import FORMAT_VERSION, NewerFormatError, encode
-from tamp_graph.runtime.reporting import Reporter
+from tamp_graph.files.container import encode
+from tamp_graph.net.scope import Scope
+from tamp_graph.runtime.reporting import Advance, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction
 from tamp_graph.store.neo4j.rows import Rows
+from tamp_graph.store.neo4j.schema import graph_versions, require_known_format
 from tamp_graph.store.neo4j.summary import Summary
 from tamp_graph.store.neo4j.watch import detach, workers
 from tamp_graph.store.protocol import Entry
@@ -28,55 +31,82 @@ _ABANDONING_SECONDS = 0.8
 class Writer:
     """One build. Each query skips work that is already in, because the driver may send it twice."""
 
-    def __init__(self, connection: Connection, site: Site, graph: BasisGraph | None) -> None:
-        self._connection, self._site, self._graph = connection, site, graph
-        document = {"site": site.pack()}
-        if graph:
-            document |= {"net": graph.net.pack(), "summary": Summary.of(graph.markings)._asdict()}
-        self._data = zlib.compress(b"".join(encode(document)))
-        self.entry = Entry.new(site, graph, len(self._data) + BYTES_PER_MARKING * len(graph or ()))
+    def __init__(self, connection: Connection, site: Site, graphs: Sequence[BasisGraph]) -> None:
+        self._connection, self._site, self._graphs = connection, site, graphs
+        packed = [
+            {
+                "scope": graph.scope._asdict(),
+                "net": graph.net.pack(),
+                "summary": Summary.of(graph.markings)._asdict(),
+            }
+            for graph in graphs
+        ]
+        self._data = zlib.compress(b"".join(encode({"site": site.pack(), "graphs": packed})))
+        self.entry = Entry.new(site, graphs, len(self._data) + BYTES_PER_MARKING * sum(map(len, graphs)))
+        self._versions = sorted({self.entry.version, *graph_versions(self.entry)})
         self._renewed = time.monotonic()
 
     def write(self, *, replace: bool, reporter: Reporter) -> Entry:
-        names = {f"{use}_regions": self._site.regions_for(use) for use in ("visit", "end")}
-        properties = {**self.entry.to_dict(), **names, "robots": list(self._site.robots)}
-        self._connection.write("write/begin", properties=properties, data=self._data)
+        self._connection.write(
+            "write/begin", version=self.entry.version, graphs=self._properties(), data=self._data
+        )
         try:
-            if self._graph:
-                self._stream(Rows(self._site, self._graph), reporter)
+            with reporter.stage("Streaming markings", self.entry.markings - len(self._graphs)) as advance:
+                for version, graph in zip(graph_versions(self.entry), self._graphs):
+                    self._stream(version, Rows(self._site, graph), advance)
             return self._connection.transact(lambda transaction: self._publish(transaction, replace))
         except StoreError:
             raise  # the server may be gone; the version's lease will run out
         except BaseException:
             # Ctrl-C must not wait on a frozen server. If this does not get through, the lease runs out.
-            abandoning = detach(lambda: self._connection.write("write/abandon", version=self.entry.version))
+            abandoning = detach(lambda: self._connection.write("write/abandon", versions=self._versions))
             wait([abandoning], _ABANDONING_SECONDS)
             raise
 
-    def _stream(self, rows: Rows, reporter: Reporter) -> None:
+    def _properties(self) -> list[dict[str, Any]]:
+        """Of the version's node, and then of its parts."""
+        entry, scopes = (
+            self.entry.to_dict(),
+            [graph.scope for graph in self._graphs] or [Scope.of(self._site)],
+        )
+        named, entry["robots"] = entry.pop("graphs"), list(self._site.robots)
+        regions = [
+            {f"{use}_regions": getattr(scope, use) for use in ("visit", "avoid", "end")} for scope in scopes
+        ]
+        if not named:
+            return [entry | regions[0]]
+        parts = [
+            entry
+            | regions[part]
+            | graph
+            | {"name": entry["name"], "graph": graph["name"], "part": part, "version": version}
+            for part, (version, graph) in enumerate(zip(self._versions[1:], named))
+        ]
+        return [entry | {"parts": self._versions[1:]}, *parts]
+
+    def _stream(self, version: int, rows: Rows, advance: Advance) -> None:
         def send(ranks: np.ndarray) -> int:
-            self._send("write/markings", rows.markings(ranks))
+            self._send("write/markings", version, rows.markings(ranks))
             return len(ranks)
 
-        with reporter.stage("Streaming markings", self.entry.markings - 1) as advance:
-            self._send("write/root", {"root": rows.root(), "places": rows.places()})
-            for transitions in rows.transitions():
-                self._send("write/transitions", {"transitions": transitions})
-            # A server applies one transaction on one core, so several are kept going.
-            with workers(_WRITERS) as pool:
-                for level in rows.levels():
-                    for sending in as_completed([pool.submit(send, ranks) for ranks in level]):
-                        advance(sending.result())
+        self._send("write/root", version, {"root": rows.root(), "places": rows.places()})
+        for transitions in rows.transitions():
+            self._send("write/transitions", version, {"transitions": transitions})
+        # A server applies one transaction on one core, so several are kept going.
+        with workers(_WRITERS) as pool:
+            for level in rows.levels():
+                for sending in as_completed([pool.submit(send, ranks) for ranks in level]):
+                    advance(sending.result())
 
-    def _send(self, name: str, parameters: dict[str, Any]) -> None:
+    def _send(self, name: str, version: int, parameters: dict[str, Any]) -> None:
         if time.monotonic() - self._renewed > _RENEWAL_SECONDS:
             self._renewed = time.monotonic()
             self._connection.transact(self._renew)
-        self._connection.write(name, version=self.entry.version, **parameters)
+        self._connection.write(name, version=version, **parameters)
 
     def _renew(self, transaction: Transaction) -> None:
         """Extend the lease, and hold the version's lock until the transaction ends."""
-        if not transaction.run("write/renew", version=self.entry.version):
+        if len(transaction.run("write/renew", versions=self._versions)) < len(self._versions):
             raise StoreError(
                 f"the build of {self.entry.name!r} stalled for so long that {self._connection.address} "
                 "cleared it away. Build it again."
@@ -86,15 +116,9 @@ class Writer:
         mine = self.entry
         (held,) = transaction.run("write/lock_site", name=mine.name)
         require_known_format(self._connection, mine.name, held["format_version"])
-        present = Entry.from_dict(held["graph"]) if held["graph"] else None
-        if present and (present.version == mine.version or not replace):
-            transaction.run("write/abandon", version=mine.version)
-            return present
+        if held["current"] == mine.version or (held["current"] is not None and not replace):
+            transaction.run("write/abandon", versions=self._versions)
+            return Entry.from_dict(transaction.run("read/sites", name=mine.name)[0]["graph"])
         self._renew(transaction)
         transaction.run("write/publish", name=mine.name, version=mine.version)
         return mine
-
-
-def require_known_format(connection: Connection, name: str, version: int | None) -> None:
-    if version is not None and version > FORMAT_VERSION:
-        raise StoreError(f"the site {name!r} in {connection.address}: {NewerFormatError(version)}")

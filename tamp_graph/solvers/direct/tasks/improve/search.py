@@ -51,7 +51,7 @@ _MANNERS = (
 
 
 class RuinAndRecreate:
-    """`offer` is given the best plan after each round. `pause` is called often, and may raise to end the search."""
+    """`offer` is given the best plan after each round. `pause` is called often, and may raise."""
 
     def __init__(
         self,

@@ -1,0 +1,8 @@
+// Where the fleet is, and what is closed. First run  :param {site: 'seafood'}
+MATCH (site:TampSite {name: $site})
+MATCH (graph:TampGraph {version: site.version})
+UNWIND graph.robots AS name
+OPTIONAL MATCH (robot:TampRobot {fleet: site.fleet, name: name})
+RETURN name AS robot, coalesce(robot.at, 'its start') AS at,
+       COLLECT { MATCH (robot)-[:IS_IN]->(region) RETURN region.name } AS regions,
+       coalesce(site.closed, []) AS closed

@@ -1,0 +1,16 @@
+// `state` is what clients read. The rest says the same for people who browse.
+// The first change's id names the fleet, so a site that is dropped and built again inherits nothing.
+MATCH (site:TampSite {name: $name})
+SET site.state = $state, site.revision = $revision, site.change = $id, site.closed = $closed,
+    site.fleet = coalesce(site.fleet, $id), site.format_version = $format_version
+WITH site
+UNWIND $robots AS given
+MERGE (robot:TampRobot {fleet: site.fleet, name: given.name})
+SET robot.site = $name, robot.at = given.at
+WITH site, robot, given
+FOREACH (old IN [(robot)-[edge:IS_IN]->(:TampRegion) | edge] | DELETE old)
+FOREACH (name IN given.regions |
+  MERGE (region:TampRegion {fleet: site.fleet, name: name})
+  ON CREATE SET region.site = $name
+  CREATE (robot)-[:IS_IN]->(region)
+)

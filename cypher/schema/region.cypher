@@ -1,0 +1,1 @@
+CREATE INDEX tamp_region IF NOT EXISTS FOR (region:TampRegion) ON (region.fleet, region.name)

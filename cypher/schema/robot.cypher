@@ -1,0 +1,1 @@
+CREATE INDEX tamp_robot IF NOT EXISTS FOR (robot:TampRobot) ON (robot.fleet, robot.name)

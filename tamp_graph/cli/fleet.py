@@ -1,0 +1,76 @@
+"""The commands about a site's fleet: state and history."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tamp_graph.cli.options import AtOption, JsonOption, SiteArgument, StoreOption, read_at
+from tamp_graph.cli.render import number
+from tamp_graph.cli.terminal import TerminalReporter, emit, emit_json, emit_table, tell
+from tamp_graph.maps.base import format_position
+from tamp_graph.planner.api import Planner
+
+
+def state(
+    site: SiteArgument,
+    at: AtOption = None,
+    close: Annotated[
+        list[str] | None, Option(metavar="PLACE", help="Close a position or a region. Repeatable.")
+    ] = None,
+    reopen: Annotated[list[str] | None, Option("--open", metavar="PLACE", help="Open one again.")] = None,
+    reset: Annotated[
+        bool, Option("--reset", help="Put all robots on their starts, and open all places.")
+    ] = False,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show or change where the robots are and what is closed, for all who plan by name."""
+    with Planner(site, store, _reporter=TerminalReporter()) as planner:
+        current = planner.state(at=read_at(at, planner.site), close=close, open=reopen, reset=reset)
+    if as_json:
+        emit_json(current)
+        return
+    rows, described = [["robot", "at", ""]], planner.site
+    for robot, position in current["at"].items():
+        node = described.map.locate(position)
+        inside = [name for name, region in described.regions.items() if node in region.nodes]
+        rows.append(
+            [
+                robot,
+                format_position(position),
+                ", ".join(["home"] * (node == described.robots[robot]) + inside),
+            ]
+        )
+    emit((described.name, "bold"), f": revision {current['revision']}")
+    emit_table(rows)
+    emit(f"closed: {'; '.join(map(format_position, current['closed'])) or 'nothing'}")
+
+
+def history(
+    site: SiteArgument,
+    last: Annotated[int | None, Option(metavar="N", help="Only the last N plans.")] = None,
+    keep: Annotated[int | None, Option(metavar="N", help="First forget all but the last N plans.")] = None,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the plans that were committed, oldest first."""
+    with Planner(site, store, _reporter=TerminalReporter()) as planner:
+        if keep is not None:
+            tell(f"Plans forgotten: {planner.trim_history(keep):,}.")
+        plans = planner.history(last)
+    if as_json:
+        emit_json(plans)
+    elif plans:
+        rows = [
+            [
+                str(row["number"]),
+                row["at"],
+                row["by"],
+                number(row["plan"]["cost"]),
+                " ".join(row["mission"].split()),
+            ]
+            for row in plans
+        ]
+        emit_table([["plan", "at", "by", "cost", "mission"], *rows])
+    elif keep is None and last != 0:
+        tell("There are no plans. `tamp-graph plan SITE MISSION --commit` adds one.")

@@ -1,0 +1,49 @@
+"""Where a mission starts from: the shared state, with the caller's changes on top."""
+
+import shlex
+from collections.abc import Container, Mapping
+from typing import Any
+
+from tamp_graph.errors import InputError, located
+from tamp_graph.maps.base import format_position
+from tamp_graph.site.model import Site
+from tamp_graph.site.region import Place
+from tamp_graph.site.situation import Situation, locate_place, locate_robots
+from tamp_graph.store.state import State
+
+
+def situation_in(
+    site: Site, state: State, at: Mapping[str, Any] | None = None, block: list[Any] | None = None
+) -> Situation:
+    moved = locate_robots(site, at or {})
+    with located("block"):
+        blocked = [locate_place(site, written) for written in block or ()]
+    robots, closed = locate_state(site, state, moved)
+    with located("block" if blocked else "a closed place is in use"):
+        return Situation.placed(site, robots | moved, [*closed, *blocked])
+
+
+def locate_state(
+    site: Site, state: State, skipped: Container[str] = ()
+) -> tuple[dict[str, int], list[Place]]:
+    """Its robots and closed places, on the site as it is now built, which may have fewer robots."""
+    robots, closed, faults, remedy = {}, [], [], ["tamp-graph", "state", site.name]
+    for robot, position in state.at.items():
+        try:
+            if robot in site.robots and robot not in skipped:
+                robots[robot] = site.map.locate(position)
+        except InputError:
+            faults.append(f"{robot} at {format_position(position)}")
+            remedy += ["--at", f"{robot}=POSITION"]
+    for written in state.closed:
+        try:
+            closed.append(locate_place(site, written))
+        except InputError:
+            faults.append(f"{format_position(written)} closed")
+            remedy += ["--open", format_position(written)]
+    if faults:
+        raise InputError(
+            f"the shared state has {' and '.join(faults)}, but the site now has no such place. "
+            f"Run `{shlex.join(remedy)}`, or start afresh with `{shlex.join([*remedy[:3], '--reset'])}`."
+        )
+    return robots, closed

@@ -1,0 +1,81 @@
+"""A site's file, once it is open."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tamp_graph.basis.graph import BasisGraph, Markings, Net, Run
+from tamp_graph.files.container import FORMAT_VERSION
+from tamp_graph.mission.syntax import Formula
+from tamp_graph.net.scope import Scope
+from tamp_graph.store.embedded.folder import Folder
+from tamp_graph.store.embedded.ledger import Ledger
+from tamp_graph.store.memory import MemoryGraph, index_columns
+from tamp_graph.store.protocol import Entry, Replaced, StoredSite
+from tamp_graph.store.soundness import check_file
+from tamp_graph.store.state import Change
+
+
+def pack_graph(graph: BasisGraph) -> dict[str, Any]:
+    return {
+        "scope": graph.scope._asdict(),
+        "net": graph.net.pack(),
+        "markings": graph.markings._asdict(),
+        "columns": index_columns(graph),
+    }
+
+
+class SiteFile(StoredSite):
+    def __init__(
+        self, folder: Folder, path: Path, entry: Entry, document: dict[str, Any], status: os.stat_result
+    ) -> None:
+        self.entry = entry
+        self.site, self._document = check_file(document, entry)
+        self._folder, self._path, self._ledger = folder, path, Ledger(folder, path)
+        self._name, self._mapped = os.fsencode(path), (status.st_ino, status.st_mtime_ns, status.st_size)
+        self.graphs = [_MappedGraph(self, packed) for packed in self._document["graphs"]]
+
+    def confirm(self) -> None:
+        if self.state and (state := self._ledger.state()) is not self.state:
+            self._hear(state)
+        try:  # last, so that the state was this site's, and not that of one built after a drop
+            status = os.stat(self._name)
+        except OSError:
+            raise Replaced from None
+        if (status.st_ino, status.st_mtime_ns, status.st_size) != self._mapped:
+            raise Replaced
+
+    def advance(self, change: Change) -> bool:
+        with self._folder.writing():
+            self.confirm()
+            if self.entry.format_version < FORMAT_VERSION:  # a release that knows no state must now refuse it
+                entry = replace(self.entry, format_version=FORMAT_VERSION)
+                self._folder.replace(self._path, self._document | {"entry": entry.to_dict()})
+            if stored := self._ledger.advance(change):
+                self._hear(change.state)
+        return stored
+
+    def history(self, after: int) -> list[dict[str, Any]]:
+        return self._ledger.history(after)
+
+    def trim(self, last: int) -> int:
+        with self._folder.writing():
+            self.confirm()
+            return self._ledger.trim(last)
+
+
+class _MappedGraph(MemoryGraph):
+    def __init__(self, file: SiteFile, packed: dict[str, Any]) -> None:
+        scope, net, markings = (
+            Scope.unpack(packed["scope"]),
+            Net.unpack(packed["net"]),
+            Markings(**packed["markings"]),
+        )
+        super().__init__(BasisGraph(str(file.entry.construction), scope, net, markings), packed["columns"])
+        self._confirm = file.confirm
+
+    def cheapest(self, mission: Formula) -> Run | None:
+        # This also keeps us off a file that someone has overwritten in place, where a read could fault.
+        self._confirm()
+        return super().cheapest(mission)

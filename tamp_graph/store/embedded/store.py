@@ -1,0 +1,113 @@
+"""The sites in a folder."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace as with_fields
+from os import stat_result
+from pathlib import Path
+from typing import Any
+
+from tamp_graph.basis.graph import BasisGraph
+from tamp_graph.errors import DamagedStoreError, StoreError
+from tamp_graph.files.container import DamagedError, NewerFormatError, decode
+from tamp_graph.runtime.reporting import QUIET, Reporter
+from tamp_graph.site.model import Site
+from tamp_graph.store.embedded.folder import Folder, contents, remove, unreadable
+from tamp_graph.store.embedded.ledger import Ledger
+from tamp_graph.store.embedded.site_file import SiteFile, pack_graph
+from tamp_graph.store.protocol import Entry, Store, StoredSite
+from tamp_graph.store.soundness import check_entry
+from tamp_graph.store.state import State
+
+_SUFFIX = ".tamp"
+
+
+class EmbeddedStore(Store):
+    markings_per_second = 10_000_000
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = Folder(folder)
+        self.address = self._folder.address
+
+    def path_of(self, name: str) -> Path:
+        """A plain name is its own file name. Any other is made safe, and kept apart by a hash."""
+        stem = re.sub(r"[^a-z0-9_-]+", "_", name.lower())[:60]
+        if stem != name:
+            stem += "." + hashlib.sha256(name.encode()).hexdigest()[:12]
+        return self._folder.path / (stem + _SUFFIX)
+
+    def entries(self, reporter: Reporter = QUIET) -> list[Entry]:
+        try:
+            paths = [path for path in self._folder.path.iterdir() if path.suffix == _SUFFIX]
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise unreadable(self._folder.path, error.strerror) from error
+        entries = []
+        for path in paths:
+            try:
+                entries += [found[0]] if (found := self._read(path, verify=False)) else []
+            except StoreError as error:
+                reporter.warn(str(error))
+        return sorted(entries, key=lambda entry: entry.name)
+
+    def open(self, name: str) -> StoredSite | None:
+        path = self.path_of(name)
+        found = self._read(path, verify=True)
+        with _reading(path):
+            return SiteFile(self._folder, path, *found) if found else None
+
+    def publish(
+        self, site: Site, graphs: Sequence[BasisGraph], *, replace: bool, reporter: Reporter = QUIET
+    ) -> Entry:
+        entry, path = Entry.new(site, graphs, 0), self.path_of(site.name)
+        document = {"entry": entry.to_dict(), "site": site.pack(), "graphs": list(map(pack_graph, graphs))}
+        with self._folder.writing(), reporter.stage("Writing the graph"):
+            with suppress(*[DamagedStoreError] if replace else []):
+                if (present := self._read(path, verify=False)) and not replace:
+                    return present[0]
+            return with_fields(entry, bytes=self._folder.replace(path, document))
+
+    def drop(self, name: str, reporter: Reporter = QUIET) -> State | None:
+        path, state = self.path_of(name), State()
+        with suppress(DamagedStoreError):  # a damaged file can be dropped; a newer one cannot
+            if not self._read(path, verify=False):
+                return None
+        with self._folder.writing():
+            with suppress(DamagedStoreError):
+                state = Ledger(self._folder, path).state()
+            Ledger(self._folder, path).remove()  # first, so that no later site of this name can inherit it
+            remove(path)
+        return state
+
+    def clean(self, reporter: Reporter = QUIET) -> int:
+        if not self._folder.partial.exists():
+            return 0
+        with self._folder.writing() as cleared:
+            return cleared
+
+    def _read(self, path: Path, *, verify: bool) -> tuple[Entry, dict[str, Any], stat_result] | None:
+        with _reading(path), suppress(FileNotFoundError):
+            data, status = contents(path)
+            document = decode(data, verify=verify)
+            entry = with_fields(check_entry(document), bytes=status.st_size)
+            if (expected := self.path_of(entry.name)) != path:
+                raise StoreError(f"{path} holds the site {entry.name!r}. Rename it to {expected.name}.")
+            return entry, document, status
+        return None
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise unreadable(path, error.strerror) from error
+    except NewerFormatError as error:
+        raise StoreError(f"{path}: {error}") from error
+    except DamagedError as error:
+        raise DamagedStoreError(
+            f"{path} is damaged: {error}. Copy it again, or run `tamp-graph build` on its site file."
+        ) from error

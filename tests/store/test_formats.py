@@ -1,0 +1,74 @@
+"""What each release stored still opens. `tests/formats/N` has one site as a release of format N wrote it."""
+
+import base64
+import json
+import shutil
+import struct
+from pathlib import Path
+
+import pytest
+
+from tamp_graph import Planner, drop_site
+from tamp_graph.files.container import FORMAT_VERSION
+from tamp_graph.store.neo4j.connection import Connection
+from tamp_graph.store.neo4j.schema import create_schema
+from tests.server import ROOT
+
+SITE_FILE, MISSION = ROOT / "examples/example1.yaml", "Π2 ∧ π3 ∧ ¬Π1"
+
+
+def load(server, path):
+    """A node or an edge a line. Edges refer to nodes by their lines, from 0."""
+    clauses, values = [], {}
+    for number, line in enumerate(map(json.loads, path.read_text().splitlines())):
+        values[f"p{number}"] = properties = line["properties"]
+        if "data" in properties:
+            properties["data"] = base64.b64decode(properties["data"])
+        if "labels" in line:
+            clauses.append(f"(n{number}:{':'.join(line['labels'])} $p{number})")
+        else:
+            clauses.append(f"(n{line['from']})-[:{line['type']} $p{number}]->(n{line['to']})")
+    create_schema(connection := Connection(server.address))
+    connection.close()
+    server.run("CREATE " + ", ".join(clauses), **values)
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def written(request, store):
+    folder = ROOT / f"tests/formats/{request.param}"
+    if "://" in store:
+        load(request.getfixturevalue("server"), folder / "neo4j.jsonl")
+    else:
+        shutil.copytree(folder, store)
+    yield request.param
+    drop_site("example1", store)
+
+
+def test_it_answers_from_its_graph_and_matches_its_site_file(store, written, caplog):
+    for site in ("example1", SITE_FILE):
+        with Planner(site, store) as planner:
+            plan = planner.plan(MISSION)
+            assert (plan.solver, plan.robots["r2"].path) == ("graph", [(1, 2), (0, 2), (1, 2), (2, 2)])
+            assert planner.plan("Π2 and home").cost == 2
+            assert (planner.build()["changed"], planner.describe()["format_version"]) == (False, written)
+    assert not caplog.text
+
+
+def test_a_forced_build_brings_park_and_home(store, written):
+    with Planner(SITE_FILE, store) as planner:
+        assert ("--force" in planner.build().get("note", "")) == (written == 1)
+        assert planner.build(force=True)["format_version"] == FORMAT_VERSION
+        assert planner.plan("Π2 and home").solver == "graph"
+
+
+def test_with_a_state_it_keeps_its_graph_and_is_closed_to_releases_that_know_none(store, written, request):
+    with Planner("example1", store) as planner:
+        assert [planner.plan(mission, commit=True).number for mission in (MISSION, "home")] == [1, 2]
+        assert planner.plan(MISSION).solver == "graph"
+    if "://" in store:
+        marked = request.getfixturevalue("server").run(
+            "MATCH (s:TampSite {name: 'example1'}) RETURN s.format_version"
+        )
+    else:
+        marked = [struct.unpack_from("<I", Path(store, "example1.tamp").read_bytes(), 8)]
+    assert marked[0][0] == FORMAT_VERSION
