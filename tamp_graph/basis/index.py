@@ -1,9 +1,12 @@
 """Finding the target marking (equation 4) in a graph held in memory."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from tamp_graph.mission.syntax import Formula, Term, truth_table
+from tamp_graph.mission.syntax import And, Formula, Term, truth_table
 
+_FIRST_WORDS = 1280  # most answers are among the cheapest markings
 _WORDS_AT_ONCE = 8192  # 64 KiB of each column: the temporaries of one block stay in cache
 
 
@@ -26,12 +29,14 @@ class MarkingIndex:
     def __init__(self, markings: int, columns: dict[str, dict[str, np.ndarray]]) -> None:
         """`columns[kind][region]` is a row of `bit_columns`."""
         self._markings = markings
-        self._blocks = [_Block(columns, first) for first in range(0, -(-markings // 64), _WORDS_AT_ONCE)]
+        words = -(-markings // 64)
+        firsts = [0, *range(min(_FIRST_WORDS, _WORDS_AT_ONCE), words, _WORDS_AT_ONCE)]
+        self._blocks = [_Block(columns, *span) for span in pairwise([*firsts, words])]
 
     def cheapest(self, mission: Formula) -> int | None:
         """The rank of the target marking, or None if no marking satisfies the mission."""
         for block in self._blocks:
-            table = truth_table(mission, block.column)
+            table = block.table(mission)
             word = int(table.astype(bool).argmax())
             if bits := table.item(word):
                 rank = (block.first + word) * 64 + (bits & -bits).bit_length() - 1
@@ -40,12 +45,26 @@ class MarkingIndex:
 
 
 class _Block:
-    def __init__(self, columns: dict[str, dict[str, np.ndarray]], first: int) -> None:
+    def __init__(self, columns: dict[str, dict[str, np.ndarray]], first: int, end: int) -> None:
         self.first = first
         self._columns = {
-            kind: {region: column[first : first + _WORDS_AT_ONCE] for region, column in by_region.items()}
+            kind: {region: column[first:end] for region, column in by_region.items()}
             for kind, by_region in columns.items()
         }
+
+    def table(self, mission: Formula) -> np.ndarray:
+        """`truth_table`, with a conjunction of terms worked out in one array."""
+        if type(mission) is not And or len(mission.operands) < 2:
+            return truth_table(mission, self.column)
+        columns = self._columns
+        first, second, *others = [
+            columns[part.kind][part.region] if type(part) is Term else truth_table(part, self.column)
+            for part in mission.operands
+        ]
+        table = first & second
+        for other in others:
+            table &= other
+        return table
 
     def column(self, term: Term) -> np.ndarray:
         return self._columns[term.kind][term.region]

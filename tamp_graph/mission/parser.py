@@ -12,9 +12,13 @@ robot   = "," name
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from itertools import takewhile
+from typing import Any
 
 from tamp_graph import limits
-from tamp_graph.errors import LimitError, MissionError, show, suggest
+from tamp_graph.errors import InputError, LimitError, MissionError, show, suggest
 from tamp_graph.files.text import plain
 from tamp_graph.mission.syntax import BARE_NAME, And, Chain, Formula, Home, Not, Or, Park, Term
 
@@ -29,6 +33,8 @@ _KINDS = ("visit", "end", "avoid")
 _JOBS = ("work", "carry")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _END = ""
+_CLAUSES = 4096
+_SHORT = 1000  # characters
 
 
 class MissionParser:
@@ -37,7 +43,7 @@ class MissionParser:
     def __init__(self, uses: Mapping[str, Sequence[str]], robots: Collection[str] = ()) -> None:
         self.uses = uses
         self.robots = robots
-        self.bare = {name: use for name, use in uses.items() if re.fullmatch(BARE_NAME, name)}
+        self._clause = lru_cache(_CLAUSES)(self._read_clause)  # missions differ, but their clauses recur
 
     def parse(self, text: str) -> Formula:
         if not isinstance(text, str):
@@ -47,6 +53,21 @@ class MissionParser:
                 f"the mission has {len(text):,} characters, past the limit of {limits.MISSION_LENGTH:,}. "
                 "Shorten it."
             )
+        clauses = text.split(" and ")
+        parts: list[Any] = list(takewhile(bool, map(self._clause, clauses))) if len(text) < _SHORT else []
+        if len(parts) == len(clauses):
+            return And(tuple(parts)) if len(parts) > 1 else parts[0]
+        return self._read(text)
+
+    def _read_clause(self, text: str) -> Formula | None:
+        """A term or a bracket that is whole, and so means the same in any conjunction. Jobs have numbers."""
+        with suppress(InputError):
+            reading = _Reading(self, text)
+            clause = reading.unary(0) if text.isascii() else None
+            return clause if reading.tokens[reading.at] == _END and not reading.jobs else None
+        return None
+
+    def _read(self, text: str) -> Formula:
         reading = _Reading(self, text if text.isascii() else plain(text))
         formula = reading.mission(0)
         if reading.tokens[reading.at] != _END:
@@ -133,14 +154,7 @@ class _Reading:
 
     def term(self, word: str) -> Formula:
         kind = "visit" if word == "avoid" else word
-        match self.tokens[self.at + 1 : self.at + 4]:
-            case ["(", region, ")"] if kind in self.parser.bare.get(
-                region, ()
-            ):  # the usual case, in one step
-                self.at += 4
-                term: Formula = Term(kind, region)
-            case _:
-                term = self.arguments(kind, self.negations + (word == "avoid"))
+        term = self.arguments(kind, self.negations + (word == "avoid"))
         return Not(term, True) if word == "avoid" else term
 
     def arguments(self, kind: str, negations: int) -> Term | Chain:

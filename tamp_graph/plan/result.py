@@ -143,8 +143,9 @@ def origin_of(plan: Plan) -> Origin:
 
 def tidy(cost: float) -> float:
     """A whole number as an int, and any other without the noise of its last bits."""
-    if cost != int(cost):
-        cost = float(f"{cost:.13g}")
+    if cost == (whole := int(cost)):
+        return whole
+    cost = float(f"{cost:.13g}")
     return int(cost) if cost == int(cost) else cost
 
 

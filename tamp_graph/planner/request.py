@@ -66,7 +66,7 @@ class Request(NamedTuple):
 
 
 def read_jobs_path(jobs: object) -> Path | None:
-    if not isinstance(jobs, str | os.PathLike | None):
+    if jobs is not None and not isinstance(jobs, str | os.PathLike):
         raise InputError(f"`jobs` is {show(jobs)}. Give the path of a CSV file.")
     return None if jobs is None else Path(jobs)
 
@@ -75,6 +75,8 @@ def read_changes(
     at: object, block: object, name: str = "block"
 ) -> tuple[Mapping[str, Any] | None, list[Any] | None]:
     """`at` and `block` as a caller gave them. `block` may be any iterable, so it is read once, here."""
+    if at is None and block is None:
+        return None, None
     places = list(block) if isinstance(block, Iterable) and not isinstance(block, str) else block
     if not (isinstance(at, Mapping | None) and isinstance(places, list | None)):
         raise InputError(f"`at` maps robots to positions, and `{name}` is a list of positions.")
