@@ -61,6 +61,7 @@ def mission_times(server: Server, site: Site) -> dict[str, float]:
     """Median seconds of each kind of work, interleaved so that noise falls on all alike."""
     kinds = {"mission": random_missions(site, 500), **worst_missions(site, 500)}
     with Planner(site.name, server.address) as planner, server.driver() as driver:
+        planner.plan("visit(a0) and home", commit=True)  # so that there is a state to read
         for _ in range(5):  # the last round counts; the others warm the server
             times: dict[str, list[float]] = {kind: [] for kind in ("RETURN 1", *kinds)}
             for missions in zip(*kinds.values()):
@@ -96,7 +97,7 @@ def speed(server: Server, report: Report) -> None:
     report.row("the graph's arrays", sum(array.nbytes for array in graph.markings) / 1e6, "MB")
     report.row("most memory that streaming holds beside them", peak / 1e6, "MB")
     rate = statistics.median(stream(server, other, graph) for other in others[1:])
-    report.row("streaming to a warm server, median", rate, "/s", (">=", 20_000))
+    report.row("streaming to a warm server, median", rate, "/s", (">=", 40_000))
     crowded = mission_times(server, site)
     for kind in list(alone)[1:]:
         slowdown = (crowded[kind] / crowded["RETURN 1"]) / (alone[kind] / alone["RETURN 1"])

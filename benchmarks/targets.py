@@ -14,8 +14,9 @@ ILP_SECONDS = 10
 
 def missions(report: Report, store: str) -> None:
     site = Site.from_dict(open_grid(3, 12))
-    planner = Planner(site, store)
-    planner.build()
+    Planner(site, store).build()
+    planner = Planner(site.name, store)  # by name, so that each mission also reads the state
+    planner.plan("visit(a0) and home", commit=True)
     typical, ours, theirs = random_missions(site, 2000), [], []
     for first in range(0, len(typical), 200):  # in turns, so that noise falls on both
         ours.append(median_seconds(planner.plan, [mission.text for mission in typical[first : first + 200]]))
@@ -26,7 +27,7 @@ def missions(report: Report, store: str) -> None:
     median = statistics.median(ours)
     report.row("3 robots, 12 regions: mission, median", 1000 * median, "ms")
     report.row("  CP-SAT, median", 1000 * statistics.median(theirs), "ms")
-    report.row("  faster than CP-SAT", statistics.median(theirs) / median, "x", (">=", 50))
+    report.row("  faster than CP-SAT", statistics.median(theirs) / median, "x", (">=", 100))
     for kind, hard in worst_missions(site, 300).items():
         seconds = median_seconds(planner.plan, [mission.text for mission in hard])
         report.row(f"  {kind}, over the median", seconds / median, "x", ("<=", 5))

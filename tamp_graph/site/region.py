@@ -25,3 +25,6 @@ class Region:
     @property
     def footprint(self) -> np.ndarray:
         return np.concatenate([self.nodes, self.fringe])
+
+    def holds(self, nodes: np.ndarray) -> np.ndarray:
+        return self.nodes.take(self.nodes.searchsorted(nodes), mode="wrap") == nodes

@@ -85,8 +85,7 @@ def steps_through(site: Site, path: Sequence[int], regions: Iterable[str]) -> li
     steps, nodes, inside = [0], np.asarray(path), {}
     for region in regions:
         if region not in inside:
-            members = site.regions[region].nodes
-            inside[region] = np.flatnonzero(members.take(members.searchsorted(nodes), mode="wrap") == nodes)
+            inside[region] = np.flatnonzero(site.regions[region].holds(nodes))
         ahead = inside[region][inside[region].searchsorted(steps[-1]) :]
         if not len(ahead):
             return None

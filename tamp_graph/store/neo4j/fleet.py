@@ -73,10 +73,10 @@ def trim(connection: Connection, name: str, last: int) -> int:
 
 
 def _state_values(site: Site, change: Change) -> dict[str, Any]:
-    nodes, inside = np.array(list(change.nodes.values())), {robot: [] for robot in change.nodes}  # type: ignore[var-annotated]
+    nodes = np.array(list(change.nodes.values()), int)
+    inside: list[list[str]] = [[] for _ in nodes]
     for name, region in site.regions.items():
-        found = region.nodes.take(region.nodes.searchsorted(nodes), mode="wrap") == nodes
-        for robot in np.array(list(inside), object)[found] if found.any() else ():
+        for robot in np.flatnonzero(region.holds(nodes)):
             inside[robot].append(name)
     return {
         "format_version": FORMAT_VERSION,
@@ -85,7 +85,7 @@ def _state_values(site: Site, change: Change) -> dict[str, Any]:
         "closed": list(map(format_position, change.state.closed)),
         "robots": [
             {"name": robot, "at": format_position(position), "regions": regions}
-            for (robot, regions), position in zip(inside.items(), site.map.positions(nodes))
+            for robot, regions, position in zip(change.nodes, inside, site.map.positions(nodes))
         ],
     }
 

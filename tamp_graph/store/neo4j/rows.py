@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class Rows:
         self._robots = list(site.robots)
         self._visits = lru_cache(8192)(_Namer(graph.scope.visit))
         self._ends = lru_cache(8192)(_Namer(graph.scope.end))
+        self._routes = lru_cache(32_768)(self._route)
         self._places = [self._place_name(place) for place in range(len(graph.net.nodes))]
         self._arrivals = [self._places[place] for place in graph.net.transitions.targets.tolist()]
 
@@ -93,18 +95,21 @@ class Rows:
             firsts,
             np.append(firsts[1:], len(ranks)),
         )
-        spans = zip(markings.offsets[ranks].tolist(), markings.offsets[ranks + 1].tolist())
-        moves = [markings.moves[first:last].tolist() for first, last in spans]
-        robots = markings.robot[ranks].tolist()
+        starts = markings.offsets[ranks].astype(np.int64)
+        lengths = markings.offsets[ranks + 1] - starts
+        offsets = np.append(0, np.cumsum(lengths))
+        fired = markings.moves[np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])]
+        flat, robots = tuple(fired.tolist()), markings.robot[ranks].tolist()
+        moves = [flat[first:last] for first, last in pairwise(offsets.tolist())]
         return {
             "families": list(zip(*(key.tolist() for key in keys))),
             "robot": robots,
             "moves": moves,
-            "route": [
-                f"{self._robots[robot]}: {' > '.join([self._arrivals[move] for move in fired])}"
-                for robot, fired in zip(robots, moves)
-            ],
+            "route": list(map(self._routes, robots, moves)),
         }
+
+    def _route(self, robot: int, moves: tuple[int, ...]) -> str:
+        return f"{self._robots[robot]}: {' > '.join([self._arrivals[move] for move in moves])}"
 
     def _place_name(self, place: int) -> str:
         net = self._graph.net
