@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import multiprocessing
 import random
+import sqlite3
 import statistics
 import tempfile
 import time
@@ -16,7 +17,7 @@ from benchmarks.report import Report, median_seconds, timed
 from benchmarks.shared_store import own_server
 from tamp_graph import Planner, Site
 from tamp_graph.store import open_store
-from tamp_graph.store.state import Change, Commit, new_id, signature
+from tamp_graph.store.state import Change, new_id
 
 CLIENTS, PLANS, KILLED = 8, 100, 3
 
@@ -85,19 +86,31 @@ def racing(store: str, report: Report) -> None:
     )
 
 
+def repeat_first_plan(store: str, name: str, count: int) -> None:
+    """Copies go in behind the planner's back, as that many commits would take a long time."""
+    with closing(open_store(store)) as opened:
+        (stored := opened.require(name)).follow()
+        if "://" in store:
+            copy = """MATCH (first:TampPlan {site: $name, number: 1}) UNWIND $numbers AS number
+                CREATE (plan:TampPlan) SET plan = first {.*, number: number}"""
+            for first in range(2, count + 1, 5000):
+                numbers = list(range(first, min(first + 5000, count + 1)))
+                opened.connection.driver.execute_query(copy, name=name, numbers=numbers)
+        else:
+            with closing(sqlite3.connect(Path(store, f"{name}.state"))) as database, database:
+                copy = "INSERT INTO plans SELECT ?, mission, author, at, plan FROM plans WHERE number = 1"
+                database.executemany(copy, ([number] for number in range(2, count + 1)))
+        assert stored.advance(Change(new_id(), stored.state._replace(revision=2, plans=count), {}))
+
+
 def long_history(store: str, plans: int, report: Report) -> None:
-    """One plan is stored again and again, which is quicker than planning it each time."""
     planners = []
     for name, count in (("short", 100), ("long", plans)):
         planners.append(planner := Planner(Site.from_dict(open_grid(3, 6) | {"name": name}), store))
         planner.build()
-        commit = Commit("visit(a0) and home", *signature(), planner.plan("visit(a0) and home").to_dict(), {})
-        with closing(open_store(store)) as opened:
-            (stored := opened.require(name)).follow()
-            for number in range(1, count + 1):
-                assert stored.advance(
-                    Change(new_id(), stored.state._replace(revision=number, plans=number), {}, commit)
-                )
+        planner.plan("visit(a0) and home", commit=True)
+        repeat_first_plan(store, name, count)
+        assert [entry["number"] for entry in planner.history(2)] == [count - 1, count]
     time.sleep(3)
     rounds = [[median_seconds(planner.history, [10] * 50) for planner in planners] for _ in range(20)]
     short, long = map(statistics.median, zip(*rounds))
