@@ -71,6 +71,25 @@ def by_pyvrp(table: Table, robots: int, capacity: int, loads: Loads, seconds: fl
     return round(result.cost())
 
 
+def visits_by_pyvrp(table: Table, robots: int, seconds: float) -> int:
+    """The distance in which the robots visit all other points, and stop where they like."""
+    import pyvrp
+
+    size = len(table)  # the one further point is where all end, at no cost
+    costs = np.pad(np.array(table), (0, 1))
+    problem = pyvrp.ProblemData(
+        locations=[pyvrp.Location(0, 0) for _ in range(size + 1)],
+        clients=[pyvrp.Client(point) for point in range(robots, size)],
+        depots=[pyvrp.Depot(point) for point in (*range(robots), size)],
+        vehicle_types=[pyvrp.VehicleType(start_depot=robot, end_depot=robots) for robot in range(robots)],
+        distance_matrices=[costs],
+        duration_matrices=[np.zeros_like(costs)],
+    )
+    result = pyvrp.solve(problem, pyvrp.stop.MaxRuntime(seconds), collect_stats=False, display=False)
+    assert result.is_feasible()
+    return round(result.cost())
+
+
 def by_or_tools(table: Table, robots: int, capacity: int, loads: Loads, seconds: float) -> int:
     """The same, by OR-Tools routing with guided local search."""
     points, homes = [*range(robots), *(point for load in loads for point in load)], list(range(robots))

@@ -14,8 +14,8 @@ TO_PROVE = {
     "4ulysses16": 4539, "10att48": 5394, "11berlin52": 4040, "11eil51": 174, "14st70": 316, "16eil76": 209,
     "20kroA100": 9711,
 }  # fmt: skip
-TO_BOUND = {"kroA100": 21282, "40kroa200": 13406}
-SECONDS = 60
+TO_REACH = {"kroA100": 21282, "40kroa200": 13406}
+SECONDS = 30
 
 
 def distance(kind: str, a: list[float], b: list[float]) -> int:
@@ -63,7 +63,7 @@ def tours(path: Path) -> list[Plan]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with tsplib/*.tsp and gtsp/*.gtsp")
-    parser.add_argument("--only", nargs="+", default=[*TO_PROVE, *TO_BOUND])
+    parser.add_argument("--only", nargs="+", default=[*TO_PROVE, *TO_REACH])
     options, report = parser.parse_args(), Report()
     for name in options.only:
         plans = tours(next(options.data.glob(f"*tsp*/{name}.*tsp")))
@@ -77,8 +77,8 @@ def main() -> None:
                 f"  slowest proof of {len(plans)}", slowest if proved else math.inf, "s", ("<=", SECONDS)
             )
         else:
-            report.row(f"{name}: cost after {slowest:.0f} s (published {TO_BOUND[name]:,})", cost)
-            report.row("  lower bound", bound, "", ("<=", TO_BOUND[name]))
+            report.row(f"{name}: cost after {slowest:.0f} s", cost, "", ("<=", TO_REACH[name]))
+            report.row("  lower bound", bound, "", ("<=", TO_REACH[name]))
     report.finish()
 
 

@@ -19,6 +19,7 @@ def _no_user_store(monkeypatch, tmp_path):
     for variable in ("NEO4J_USERNAME", "NEO4J_PASSWORD", "NEO4J_DATABASE"):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setenv("TAMP_GRAPH_STORE", str(tmp_path / "store"))
+    monkeypatch.setenv("TAMP_GRAPH_CACHE", "off")
     monkeypatch.chdir(tmp_path)
 
 
@@ -76,17 +77,21 @@ def write():
 
 @pytest.fixture(params=["search", "search with a core", "circuits", "circuits alone"])
 def engine(request, monkeypatch):
-    """Forces one engine of the direct solver. Alone, CP-SAT gets no first plan from annealing."""
+    """Forces one engine of the direct solver. Alone, CP-SAT gets no first plan."""
+    direct = "tamp_graph.solvers.direct"
+    monkeypatch.setattr(f"{direct}.tasks.solver._QUICK_STEPS", -1)
+    monkeypatch.setattr(f"{direct}.tasks.solver._MOST_STEPS", -1)
+    monkeypatch.setattr(f"{direct}.tasks.improve.search._FIRST_ROUND", 50)
     if request.param == "search with a core":
-        monkeypatch.setattr("tamp_graph.solvers.direct.astar._QUICK_STEPS", -1)
-        monkeypatch.setattr("tamp_graph.solvers.direct.astar._longer_search", lambda points: 10**9)
-        monkeypatch.setattr("tamp_graph.solvers.direct.bounds._CORE_GOALS", 3)
+        monkeypatch.setattr(f"{direct}.astar._QUICK_STEPS", -1)
+        monkeypatch.setattr(f"{direct}.astar._longer_search", lambda points: 10**9)
+        monkeypatch.setattr(f"{direct}.bounds._CORE_GOALS", 3)
     if request.param.startswith("search"):
-        monkeypatch.delattr("tamp_graph.solvers.direct.solver._solve_large")
+        monkeypatch.delattr(f"{direct}.circuit.solve_circuits")
     else:
-        monkeypatch.setattr("tamp_graph.solvers.direct.astar._GOALS", -1)
-    if request.param == "circuits alone":
-        monkeypatch.setattr("tamp_graph.solvers.direct.solver.anneal", lambda *_: None)
+        monkeypatch.setattr(f"{direct}.astar._GOALS", -1)
+    if request.param in ("search with a core", "circuits alone"):
+        monkeypatch.setattr(f"{direct}.tasks.improve.search.RuinAndRecreate.best_shifts", lambda _: None)
     return request.param
 
 

@@ -1,4 +1,5 @@
-// Where the fleet is, and what is closed. First run  :param {site: 'seafood'}
+// Where the fleet is and what is closed, as of the last change.
+// First run  :param {site: 'seafood'}
 MATCH (site:TampSite {name: $site})
 MATCH (graph:TampGraph {version: site.version})
 UNWIND graph.robots AS name

@@ -55,9 +55,9 @@ def estimate(net: PetriNet) -> Estimate:
         len(net.avoidable), limits.GRAPH_AVOIDS, "`avoid` regions in a stored graph", "Use fewer."
     )
 
-    trees = 4 * places * len(net.visit_labels)
+    labels = 128 * len(net.visit_labels)
     sweeps = 12 * states[0] * places * (os.cpu_count() or 1)
-    require_memory(_BYTES_PER_OUTCOME * outcomes + 16 * sum(states) + trees + sweeps)
+    require_memory(_BYTES_PER_OUTCOME * outcomes + 16 * sum(states) + labels + sweeps)
     steps = sum(states[:-1]) * places * (places + 30) + 1000 * states[-1]
     seconds = steps / _STEPS_PER_SECOND + places * len(net.transitions.costs) / _ARCS_PER_SECOND
     return Estimate(outcomes, closures * seconds + (closures - 1) * _SECONDS_A_CLOSURE)

@@ -48,8 +48,10 @@ def state(
 
 def history(
     site: SiteArgument,
-    last: Annotated[int | None, Option(metavar="N", help="Only the last N plans.")] = None,
-    keep: Annotated[int | None, Option(metavar="N", help="First forget all but the last N plans.")] = None,
+    last: Annotated[int | None, Option(metavar="N", min=0, help="Only the last N plans.")] = None,
+    keep: Annotated[
+        int | None, Option(metavar="N", min=0, help="First forget all but the last N plans.")
+    ] = None,
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:

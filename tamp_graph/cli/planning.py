@@ -51,6 +51,8 @@ def plan(
 ) -> None:
     """Find the cheapest routes for a mission."""
     _require_compatible(mission, missions, jobs, output)
+    if missions and commit and situation.at:
+        raise InputError("--at would start each mission afresh. Set it with `tamp-graph state --at` instead.")
     request: dict[str, Any] = asdict(search) | baselines.keywords() | {"jobs": jobs, "commit": commit}
     if output.cypher:
         _require_drawable(search, store, commit=commit)

@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 from rich.console import Console
@@ -16,23 +16,31 @@ _SEARCHES = ("Searching", "Solving")
 """How a solver's stages begin. The user has set their time limit, so a log need not hear of them."""
 
 
-def show_stage(description: str, total: float | None) -> AbstractContextManager[Advance]:
+def show_stage(
+    description: str, total: float | None, status: Callable[[], str]
+) -> AbstractContextManager[Advance]:
     if sys.stderr.isatty():
-        return _bar(description, total)
+        return _bar(description, total, status)
     if description.startswith(_SEARCHES):
         return nullcontext(lambda amount: None)
     return _lines(description, total)
 
 
 @contextmanager
-def _bar(description: str, total: float | None) -> Iterator[Advance]:
+def _bar(description: str, total: float | None, status: Callable[[], str]) -> Iterator[Advance]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     label = TextColumn("{task.description}", markup=False)
-    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    columns = (
+        label,
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}"),
+    )
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task(description, total=total)
-        yield lambda amount: progress.advance(task, amount)
+        task = progress.add_task(description, total=total, status="")
+        yield lambda amount: progress.update(task, advance=amount, status=status())
 
 
 @contextmanager

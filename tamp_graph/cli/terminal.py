@@ -68,6 +68,10 @@ class TerminalLog(logging.Handler):
 class TerminalReporter(Reporter):
     def __init__(self, *, keep_best_plan: bool = True) -> None:
         self._keep_best_plan, self.interrupted = keep_best_plan, False
+        self._status = ""
+
+    def status(self, text: str) -> None:
+        self._status = text
 
     def absorb_interrupt(self) -> bool:
         """A second Ctrl-C stops at once."""
@@ -76,5 +80,5 @@ class TerminalReporter(Reporter):
 
     @contextmanager
     def stage(self, description: str, total: float | None = None) -> Iterator[Advance]:
-        with show_stage(description, total) as advance:
+        with show_stage(description, total, lambda: self._status) as advance:
             yield advance

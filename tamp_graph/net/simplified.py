@@ -7,17 +7,15 @@ its robots cannot step out of a region and stop. Here it is a transition into a 
 which there is one for each set of regions that a robot can end in, and one for each robot's home.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from tamp_graph.net.petri import PetriNet
 from tamp_graph.net.sequences import Sequences
-from tamp_graph.paths.shortest import adjacency, path_to
+from tamp_graph.paths.network import Network
 from tamp_graph.runtime.reporting import QUIET, Reporter
-
-_CELLS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,43 +28,46 @@ class SimplifiedNet:
     """[key place, place]: the minimal sequence's cost, infinite where there is no transition."""
     arrivals: np.ndarray
     """[key place, place]: the map node at which that sequence ends."""
-    predecessors: np.ndarray
-    """[key place, map node]: each key place's shortest-path tree."""
+    labels: np.ndarray
+    """[key place]: its visit labels."""
+    passable: Callable[[int], Network]
+    """The transitions that the sequences from places with these labels may fire."""
 
     def project(self, transitions: np.ndarray) -> Sequences:
         """The paper's function f, for the given transitions: the cells that each one stands for."""
         sources, targets = np.divmod(transitions, self.costs.shape[1])
-        ends = self.arrivals[sources, targets].tolist()
-        paths = [path_to(end, self.predecessors[source]) for source, end in zip(sources, ends)]
-        offsets = np.cumsum([0, *map(len, paths)])
-        nodes = np.fromiter((node for path in paths for node in path), np.int32, offsets[-1])
-        return Sequences(sources, targets, self.costs[sources, targets], offsets, nodes)
+        paths: dict[int, np.ndarray] = {}
+        for label in np.unique(self.labels[sources]):
+            alike = np.flatnonzero(self.labels[sources] == label)
+            ends = self.nodes[sources[alike]], self.arrivals[sources[alike], targets[alike]]
+            paths |= zip(alike.tolist(), self.passable(label).paths(*ends, lambda: None))
+        ordered = [paths[number] for number in range(len(sources))]
+        offsets, nodes = np.cumsum([0, *map(len, ordered)]), np.concatenate([np.zeros(0, np.int32), *ordered])
+        return Sequences(sources, targets, self.costs[sources, targets], offsets, nodes.astype(np.int32))
 
 
 def simplify(net: PetriNet, reporter: Reporter = QUIET, usable: np.ndarray | bool = True) -> SimplifiedNet:
     """`usable` marks the transitions that may fire."""
-    keys, size = net.key_places, len(net.visit_labels)
+    keys, labels = net.key_places, net.visit_labels[net.key_places]
     costs = np.full((len(keys), len(keys) + len(net.finals.end_labels)), np.inf)
     arrivals = np.zeros(costs.shape, np.int32)
-    arrivals[:, : len(keys)] = keys
-    predecessors = np.empty((len(keys), size), np.int32)
-    finals = [np.flatnonzero(net.end_labels == label) for label in net.final_labels]
-    finals += list(net.homes[:, None])
+    finals = [*(np.flatnonzero(net.end_labels == label) for label in net.final_labels), *net.homes[:, None]]
+
+    def passable(label: int) -> Network:
+        return Network.of(net.site.map, usable & (net.visit_labels & ~label == 0)[net.transitions.tails])
 
     with reporter.stage("Simplifying the net", len(keys)) as advance:
-        for label in np.unique(net.visit_labels[keys]):
-            adds_label = net.visit_labels & ~label != 0
-            passable = adjacency(net.transitions, size, usable & ~adds_label[net.transitions.tails])
-            alike = np.flatnonzero(net.visit_labels[keys] == label)
-            for sources in np.array_split(alike, min(len(alike), len(alike) * size // _CELLS_AT_ONCE + 1)):
-                distances, predecessors[sources] = dijkstra(
-                    passable, indices=keys[sources], return_predecessors=True
-                )
-                costs[sources, : len(keys)] = np.where(adds_label[keys], distances[:, keys], np.inf)
-                distances[:, adds_label] = np.inf
-                for place, cells in enumerate(finals, len(keys)):
-                    nearest = cells[distances[:, cells].argmin(axis=1)]
-                    arrivals[sources, place] = nearest
-                    costs[sources, place] = distances[np.arange(len(sources)), nearest]
-                advance(len(sources))
-    return SimplifiedNet(keys, costs, arrivals, predecessors)
+        for label in np.unique(labels):
+            adds_label, sources = net.visit_labels & ~label != 0, np.flatnonzero(labels == label)
+            ends = [
+                *(key[adds_label[key]] for key in keys[:, None]),
+                *(cells[~adds_label[cells]] for cells in finals),
+            ]
+            places = np.flatnonzero(list(map(len, ends)))
+            nearest = np.zeros((len(sources), len(places)), np.int32)
+            costs[np.ix_(sources, places)] = passable(label).distances(
+                keys[sources].tolist(), [ends[place] for place in places], lambda: None, nearest
+            )
+            arrivals[np.ix_(sources, places)] = nearest
+            advance(len(sources))
+    return SimplifiedNet(keys, costs, arrivals, labels, passable)

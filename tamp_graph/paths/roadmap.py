@@ -1,7 +1,6 @@
-"""Shortest-path trees on a site's map with some nodes closed, kept between missions."""
+"""Shortest paths on a site's map with some nodes closed, kept between missions."""
 
 import threading
-import time
 from collections import OrderedDict
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,14 +13,15 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.paths.clearance import arcs_slipping, arcs_too_near
 from tamp_graph.paths.crossings import arcs_crossing
-from tamp_graph.paths.shortest import adjacency
+from tamp_graph.paths.network import Network
+from tamp_graph.paths.table import DistanceTable
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.runtime.compiled import kernel
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
 
 _CACHE_BYTES = 256 * 2**20
-_CELLS_AT_ONCE = 2**20
+_ARCS_KEPT = 20_000_000
 
 
 class Closure(NamedTuple):
@@ -36,23 +36,6 @@ class ShortestPaths(NamedTuple):
     predecessors: np.ndarray
 
 
-class PrunedTree(NamedTuple):
-    """A shortest-path tree, cut down to the nodes on the way to some targets."""
-
-    nodes: np.ndarray
-    kept: ShortestPaths
-
-    @staticmethod
-    def of(tree: ShortestPaths, targets: np.ndarray) -> "PrunedTree":
-        nodes = np.flatnonzero(_on_the_way(tree.predecessors, targets)).astype(np.int32)
-        return PrunedTree(nodes, ShortestPaths(tree.distances[nodes], tree.predecessors[nodes]))
-
-    def spread(self, size: int) -> ShortestPaths:
-        tree = ShortestPaths(np.full(size, np.inf), np.empty(size, np.int32))
-        tree.distances[self.nodes], tree.predecessors[self.nodes] = self.kept
-        return tree
-
-
 class Roadmap:
     """What is known of the ways across one site. Safe across threads.
 
@@ -61,18 +44,15 @@ class Roadmap:
 
     def __init__(self, site: Site) -> None:
         self.site = site
-        self.batch = max(1, _CELLS_AT_ONCE // site.map.size)
-        """How many trees to ask for at once, to keep memory and the time between checks small."""
-        self.capacity = max(self.batch, min(100_000, _CACHE_BYTES // (12 * site.map.size)))
+        self._capacity = max(1, min(100_000, _CACHE_BYTES // (12 * site.map.size)))
         self._trees: OrderedDict[tuple[Closure, int], ShortestPaths] = OrderedDict()
-        self._matrix: tuple[Closure, csr_array] | None = None
+        self._tables: OrderedDict[Closure, DistanceTable] = OrderedDict()
+        self.network = lru_cache(max(1, min(8, _ARCS_KEPT // (1 + len(site.map.arcs.costs)))))(self._network)
         self._entrances: dict[str, list[int]] = {}
         costs = site.map.arcs.costs
         self._step = float(costs[0]) if len(costs) and np.all(costs == costs[0]) else None
         """Set where all arcs cost the same, so that breadth-first search finds shortest paths."""
         self.mean_step = float(costs.mean()) if len(costs) else 1.0
-        self.tree_seconds = 0.0
-        """How long the last tree took to grow."""
         self._too_near = lru_cache(4096)(self._arcs_too_near)
         self.steps_touching = lru_cache(256)(self._steps_touching)
         self._lock = threading.Lock()
@@ -81,33 +61,55 @@ class Roadmap:
         self, closure: Closure, sources: Sequence[int], budget: Budget | None = None
     ) -> list[ShortestPaths]:
         with self._lock:
-            missing = [source for source in dict.fromkeys(sources) if (closure, source) not in self._trees]
-            if missing:
-                if budget:
-                    budget.require_time(self.tree_seconds * len(missing) / 2)
-                matrix, started = self._open(closure), time.perf_counter()
-                for source in missing:
-                    self._trees[closure, source] = self._grow(matrix, source)
-                self.tree_seconds = (time.perf_counter() - started) / len(missing)
             trees = []
             for source in sources:
+                if (closure, source) not in self._trees:
+                    if budget:
+                        budget.require_time()
+                    self._trees[closure, source] = self._grow(self.network(closure).matrix, source)
                 self._trees.move_to_end((closure, source))
                 trees.append(self._trees[closure, source])
-            while len(self._trees) > self.capacity:
+            while len(self._trees) > self._capacity:
                 self._trees.popitem(last=False)
             return trees
+
+    def table(self, closure: Closure) -> DistanceTable:
+        """For more points than trees would suit."""
+        with self._lock:
+            table = self._tables.pop(closure, None) or DistanceTable(self.network(closure))
+            kept = self.network.cache_parameters()["maxsize"] or 1
+            while (
+                len(self._tables) >= kept
+                or sum(other.bytes for other in self._tables.values()) > _CACHE_BYTES
+            ):
+                self._tables.popitem(last=False)
+            self._tables[closure] = table
+            return table
 
     def entrances(self, region: str) -> list[int]:
         """The nodes at which a robot coming from outside can first be in the region."""
         if region not in self._entrances:
             nodes = self.site.regions[region].nodes
             if len(nodes) > 1:
-                tails, heads, _ = self.site.map.arcs
-                inside = np.zeros(self.site.map.size, bool)
-                inside[nodes] = True
-                nodes = np.unique(heads[inside[heads] & ~inside[tails]])
+                entering = self.network(Closure()).reversed.matrix[nodes]
+                from_outside = ~self.site.regions[region].holds(entering.indices)
+                nodes = np.unique(np.repeat(nodes, np.diff(entering.indptr))[from_outside])
             self._entrances[region] = nodes.tolist()
         return self._entrances[region]
+
+    def some_entrances(self, region: str, most: int) -> list[int]:
+        """Each as far as can be from those before."""
+        nodes = self.entrances(region)
+        if len(nodes) <= most:
+            return nodes
+        points = self.site.map.coordinates(nodes)
+        points = np.arange(len(nodes))[:, None] if np.isnan(points).any() else points
+        chosen, apart = [], np.linalg.norm(points - points.mean(axis=0), axis=1) + 1e-9
+        for _ in range(most):
+            chosen.append(int(apart.argmax()))
+            away = np.linalg.norm(points - points[chosen[-1]], axis=1)
+            apart = np.minimum(apart, away) if len(chosen) > 1 else away
+        return [nodes[index] for index in sorted(set(chosen))]
 
     def open_arcs(self, closure: Closure) -> np.ndarray:
         site_map = self.site.map
@@ -150,20 +152,8 @@ class Roadmap:
         order, predecessors = breadth_first_order(matrix, source)
         return ShortestPaths(_depths(order, predecessors, self._step), predecessors)
 
-    def _open(self, closure: Closure) -> csr_array:
-        if self._matrix is None or self._matrix[0] != closure:
-            self._matrix = closure, adjacency(self.site.map.arcs, self.site.map.size, self.open_arcs(closure))
-        return self._matrix[1]
-
-
-@kernel
-def _on_the_way(predecessors: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    marked = np.zeros(len(predecessors), np.bool_)
-    for node in targets:
-        while node >= 0 and not marked[node]:
-            marked[node] = True
-            node = predecessors[node]
-    return marked
+    def _network(self, closure: Closure) -> Network:
+        return Network.of(self.site.map, self.open_arcs(closure))
 
 
 @kernel

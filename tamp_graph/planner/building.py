@@ -47,13 +47,15 @@ def how_to_name_graphs(regions: Sequence[str]) -> str:
     return f"name the regions that your missions use together in the site file, as in {example}"
 
 
-def advice(site: Site, graphs: Sequence[StoredGraph], mission: Formula) -> str | None:
+def advice(site: Site, graphs: Sequence[StoredGraph], mission: Formula, *, at_home: bool) -> str | None:
     """For a mission that the direct solver was slow to answer."""
 
     def decides(scope: Scope) -> bool:
         with suppress(LimitError):
             covered = Questions(site, scope).covers(mission)
-            return covered and bool(Questions(site, richest_net(site, scope).scope).exact(mission))
+            return covered and bool(
+                Questions(site, richest_net(site, scope).scope, at_home=at_home).exact(mission)
+            )
         return False
 
     would = "A stored graph would answer this mission at once"

@@ -19,6 +19,7 @@ from tamp_graph.planner.site_version import SiteVersion, Standing
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.runtime.reporting import Reporter
 from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.graph import GraphSolver, look_up
 from tamp_graph.store.state import State
 
@@ -44,7 +45,7 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
     if answer:
         solver, (graph, routes) = "graph", answer
     else:
-        with budget.sparing(_SHARE_FOR_SCHEDULING * request.collision_free):
+        with budget.sparing(_SHARE_FOR_SCHEDULING * request.time_limit * request.collision_free):
             graph, (solver, routes) = None, search(version, situation, mission, request, budget)
     scheduled = request.collision_free and routes.paths is not None
     solution = schedule(version, situation, mission, routes, budget) if scheduled else routes
@@ -55,7 +56,7 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
     plan.seconds, plan.graph = budget.used, graph.graph.scope.name if graph else None
     plan._remember(Origin(situation, mission, request.sources(version.site), display))
     if plan.seconds > _SLOW_SECONDS and not (graph or scheduled) and on_starts and request.may_use_graph:
-        _advise(version, mission, source.reporter)
+        _advise(version, situation, mission, source.reporter)
     return plan, state
 
 
@@ -103,7 +104,8 @@ def _might_answer(site: Site, mission: Formula) -> bool:
     return not chains(mission) and any(map(named.issubset, families))
 
 
-def _advise(version: SiteVersion, mission: Formula, reporter: Reporter) -> None:
-    if not version.advised and (note := advice(version.site, version.graphs, mission)):
+def _advise(version: SiteVersion, situation: Situation, mission: Formula, reporter: Reporter) -> None:
+    at_home = situation.starts == version.situation.starts
+    if not version.advised and (note := advice(version.site, version.graphs, mission, at_home=at_home)):
         version.advised = True
         reporter.note(note)

@@ -40,8 +40,8 @@ class SiteVersion:
         """Whether graphs have been looked for, so that `auto` looks only once."""
         self.advised = False
         """Whether the user has been told that a graph would help."""
-        self._checker = Checker(site)
-        self._standing = Standing(_NO_STATE, self.situation, self._checker, tuple(site.robots))
+        self.checker = Checker(site)
+        self._standing = Standing(_NO_STATE, self.situation, self.checker, tuple(site.robots))
         self._solvers: tuple[tuple[str, ...], list[GraphSolver]] = (), []
         self._roadmap: Roadmap | None = None
         if stored:
@@ -63,7 +63,7 @@ class SiteVersion:
         if not (at or block) and (known := self._standing).state is state:
             return known
         situation = situation_in(self.site, state, at, block)
-        standing = Standing(state, situation, self._checker.given(situation), _on_starts(situation))
+        standing = Standing(state, situation, self.checker.given(situation), _on_starts(situation))
         self._standing = self._standing if at or block else standing
         return standing
 

@@ -19,7 +19,7 @@ def situation_in(
     with located("block"):
         blocked = [locate_place(site, written) for written in block or ()]
     robots, closed = locate_state(site, state, moved)
-    with located("block" if blocked else "a closed place is in use"):
+    with located("block" if blocked else "the shared state"):
         return Situation.placed(site, robots | moved, [*closed, *blocked])
 
 

@@ -1,12 +1,15 @@
 """Running native code that may take long, without losing progress bars or Ctrl-C."""
 
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+S = TypeVar("S")
 T = TypeVar("T")
 
+_TICK_SECONDS = 0.05
 _ASKS_TO_STOP = 20
 
 interrupt_heeded = threading.Event()
@@ -18,15 +21,26 @@ def run_watched(work: Callable[[], T], tick: Callable[[], None], stop: Callable[
 
     Ctrl-C calls `stop` and re-raises. Work that has not stopped a second later is left running.
     """
-    pool = ThreadPoolExecutor(1)
-    running = pool.submit(work)
+    return run_on_all_cores(lambda _: work(), [None], tick, stop)[0]
+
+
+def run_on_all_cores(
+    work: Callable[[S], T],
+    items: Sequence[S],
+    tick: Callable[[], None],
+    stop: Callable[[], object],
+    most_threads: int = 64,
+) -> list[T]:
+    """The same for each of many items. Whatever `tick` raises ends the work as Ctrl-C does."""
+    pool = ThreadPoolExecutor(min(most_threads, os.cpu_count() or 1))
+    running = [pool.submit(work, item) for item in items]
     try:
-        while wait([running], timeout=0.1).not_done:
+        while wait(running, timeout=_TICK_SECONDS).not_done:
             tick()
     finally:
-        pool.shutdown(wait=False)
+        pool.shutdown(wait=False, cancel_futures=True)
         for _ in range(_ASKS_TO_STOP):  # again and again, in case the work had not begun to listen
-            if not running.done():
+            if busy := [future for future in running if not future.done()]:
                 stop()
-                wait([running], timeout=0.05)
-    return running.result()
+                wait(busy, timeout=0.05)
+    return [future.result() for future in running]

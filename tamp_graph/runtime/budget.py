@@ -1,5 +1,6 @@
 """How long a solver may take."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ class Budget:
         self._interrupted = False
         self._kept_back = min(0.5, seconds / 20)
         self._spared = 0.0
+        self.shown: tuple[float, float] | None = math.inf, 0.0
+        """The best cost and bound so far. None once the engines work on less than the whole mission."""
 
     @property
     def used(self) -> float:
@@ -38,13 +41,21 @@ class Budget:
         self._kept_back = max(self._kept_back, seconds)
 
     @contextmanager
-    def sparing(self, share: float) -> Iterator[None]:
-        """Keep this share of the limit for a later stage."""
-        self._spared = share * self.seconds
+    def sparing(self, seconds: float) -> Iterator[None]:
+        """Keep this long for a later stage."""
+        before, self._spared = self._spared, self._spared + seconds
         try:
             yield
         finally:
-            self._spared = 0.0
+            self._spared = before
+
+    def show(self, cost: float, bound: float) -> None:
+        """Tell whoever waits of a plan's cost, which is infinite for none, and of a bound."""
+        if self.shown:
+            self.shown = cost, bound = min(cost, self.shown[0]), max(bound, self.shown[1])
+            self.reporter.status(
+                f"{f'best {cost:.6g}' if cost < math.inf else 'no plan yet'}, bound {bound:.6g}"
+            )
 
     @contextmanager
     def paused(self) -> Iterator[None]:

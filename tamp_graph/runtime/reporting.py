@@ -16,6 +16,9 @@ class Reporter:
     def warn(self, message: str) -> None:
         logging.getLogger("tamp_graph").warning("%s", message)
 
+    def status(self, text: str) -> None:
+        """How a search stands, to be shown beside its progress."""
+
     def absorb_interrupt(self) -> bool:
         """Whether Ctrl-C should end a search with its best plan, in place of raising KeyboardInterrupt."""
         return False

@@ -38,7 +38,11 @@ class Situation(NamedTuple):
         for robot, node in starts.items():
             if node in blocked:
                 where = format_position(site.map.position(node))
-                raise InputError(f"{robot} stands at {where}. Leave it open, or say where {robot} is now.")
+                place = min((place for place in closed if node in site.region_at(place).nodes), key=str)
+                named = place if isinstance(place, str) else "that place"
+                raise InputError(
+                    f"{robot} stands at {where}. Leave {named} open, or say where {robot} is now."
+                )
         return Situation(site, list(starts.values()), frozenset(closed), blocked)
 
     def positions(self, paths: Sequence[Sequence[int]]) -> dict[str, list[Position]]:

@@ -43,7 +43,7 @@ class Entry:
         by, at = signature()
         return Entry(
             name=site.name,
-            version=secrets.randbits(52),
+            version=new_version(),
             format_version=FORMAT_VERSION,
             fingerprint=site.fingerprint,
             construction=graphs[0].construction if graphs else None,
@@ -69,6 +69,10 @@ class Entry:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def new_version() -> int:
+    return secrets.randbits(52)
 
 
 class Replaced(Exception):

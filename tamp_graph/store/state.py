@@ -19,7 +19,7 @@ class State(NamedTuple):
     """How many were ever committed."""
     at: Mapping[str, Any] = {}
     """A robot that is missing here is on its start."""
-    closed: Sequence[Any] = ()
+    closed: Sequence[Any] = []
 
     def to_json(self) -> str:
         return json.dumps(self._asdict())

@@ -73,7 +73,7 @@ def nav_site(write, content=NAV_GRAPH, name="site", **options):
 
 
 def test_waypoints_are_regions_that_the_graph_does_not_carry(write, store, name):
-    assert Planner(nav_site(write, name=name, lift_cost=2), store).build()["markings"] == 3
+    assert Planner(nav_site(write, name=name, lift_cost=2), store).build()["markings"] == 4
     with Planner(name, store) as planner:
         ward = planner.plan("visit(ward)")
         assert (ward.solver, ward.cost, ward.robots["r"].path) == (

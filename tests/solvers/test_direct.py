@@ -6,13 +6,16 @@ import signal
 import subprocess
 import sys
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from tamp_graph import InputError, Planner, Site
-from tamp_graph.solvers.direct import astar, circuit, solver
-from tamp_graph.solvers.direct.scaling import Scale
+from tamp_graph.solvers.direct import astar, circuit
+from tamp_graph.solvers.direct.scaling import NO_BOUND, Scale
+from tamp_graph.solvers.direct.tasks import solver
+from tamp_graph.solvers.direct.tasks.improve.search import RuinAndRecreate
 from tests.generate import random_mission, random_site
 from tests.oracle import Oracle, moves_of, text
 from tests.sites import grid, grid_spec
@@ -50,9 +53,16 @@ def scattered(rng, regions, moves=4, width=14):
     }
 
 
+def only_circuits(patch):
+    """After a first plan that nothing improves."""
+    patch.setattr(astar, "_GOALS", -1)
+    patch.setattr(solver, "_QUICK_STEPS", -1)
+    patch.setattr(RuinAndRecreate, "one_round", lambda *_: None)
+    patch.setattr(RuinAndRecreate, "going_on", lambda *_: nullcontext(lambda: False))
+
+
 def test_pruned_circuits_equal_search_from_a_poor_first_plan(monkeypatch):
     """Too large for brute force, and large enough that the tree bound removes arcs."""
-    anneal = solver.anneal
     for seed in range(25):
         rng = random.Random(seed)
         planner = Planner(Site.from_dict(scattered(rng, 11, rng.choice([4, 8]))))
@@ -61,8 +71,7 @@ def test_pruned_circuits_equal_search_from_a_poor_first_plan(monkeypatch):
         )
         expected = planner.plan(mission, solver="direct").cost
         with monkeypatch.context() as patch:
-            patch.setattr(astar, "_GOALS", -1)
-            patch.setattr(solver, "anneal", lambda p, _, budget: anneal(p, solver.Annealing(12), budget))
+            only_circuits(patch)
             plan = planner.plan(mission, solver="direct")
         assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected, rel=1e-11))
 
@@ -81,16 +90,18 @@ def test_rounding_never_hides_a_cheaper_plan(engine, unit, nudge):
 
 
 def test_a_scale_too_coarse_for_a_proof_gives_feasible(monkeypatch):
-    monkeypatch.setattr(astar, "_GOALS", -1)
+    only_circuits(monkeypatch)
     monkeypatch.setattr(Scale, "of", lambda *_: Scale(1.0, False))
-    monkeypatch.setattr(circuit, "tree_bound", lambda matrices, *_: (0.0, matrices.travel))
+    monkeypatch.setattr(circuit, "tree_bound_on_arcs", lambda matrices, *_: (0.0, matrices.travel))
+    monkeypatch.setattr(solver, "bound_by_tasks", lambda _: NO_BOUND)
+    monkeypatch.setattr(solver, "bound_by_stations", lambda *_: 0.0)
     plan = Planner(grid("1.. .a. ..b", moves=8)).plan("visit(a) and visit(b)", solver="direct")
     assert (plan.status, plan.lower_bound, plan.cost) == ("feasible", 2, pytest.approx(2 * np.sqrt(2)))
 
 
 def test_a_first_plan_of_one_fractional_leg_is_still_beaten(monkeypatch):
-    monkeypatch.setattr(astar, "_GOALS", -1)
-    monkeypatch.setattr(solver, "anneal", lambda *_: [([2], 0)])
+    only_circuits(monkeypatch)
+    monkeypatch.setattr(RuinAndRecreate, "best_shifts", lambda self: self._problem.shifts([([2], 0)]))
     spec = {"map": {"arcs": [["s", "a", 2], ["s", "b", 2.4]]}, "regions": {"x": {"nodes": ["a", "b"]}}}
     assert Planner(Site.from_dict({**spec, "robots": {"r": "s"}})).plan("visit(x)", solver="direct").cost == 2
 
@@ -140,7 +151,7 @@ def test_a_site_too_large_for_a_graph_is_published_and_planned_by_name(cli, writ
 
 def test_auto_builds_only_what_is_quick_but_uses_what_is_stored(monkeypatch):
     assert Planner(grid("1ab", "small")).plan("visit(b)").solver == "graph"
-    monkeypatch.setattr("tamp_graph.planner.site_source._QUICK_BUILD_SECONDS", 0)
+    monkeypatch.setattr("tamp_graph.planner.building._QUICK_SECONDS", 0)
     assert Planner(grid("1ab", "slow")).plan("visit(b)").solver == "direct"
     assert Planner(grid("1ab", "small")).plan("visit(b)").solver == "graph"
 

@@ -51,8 +51,8 @@ def no_subsets(monkeypatch):
     monkeypatch.setattr("tamp_graph.solvers.direct.tasks.improve.search._FIRST_ROUND", 300)
     one_round = RuinAndRecreate.one_round
 
-    def bounded(self, bound, budget=None):
-        one_round(self, bound)
+    def bounded(self, pause, budget=None):
+        one_round(self, pause)
         if budget:
             raise OutOfTime
 
@@ -74,8 +74,7 @@ def test_improvement_gives_valid_plans_and_true_bounds():
 
 @pytest.mark.usefixtures("no_subsets")
 def test_one_robots_search_equals_brute_force_from_no_first_plan(monkeypatch):
-    monkeypatch.setattr(RuinAndRecreate, "one_round", lambda *_: None)
-    monkeypatch.setattr(RuinAndRecreate, "begin", lambda *_: None)
+    monkeypatch.setattr(RuinAndRecreate, "best_shifts", lambda *_: None)
     statuses = Counter()
     for seed in range(150):
         rng = random.Random(seed)

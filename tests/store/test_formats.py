@@ -63,12 +63,15 @@ def test_a_forced_build_brings_park_and_home(store, written):
 
 def test_with_a_state_it_keeps_its_graph_and_is_closed_to_releases_that_know_none(store, written, request):
     with Planner("example1", store) as planner:
+        before = planner.describe()
         assert [planner.plan(mission, commit=True).number for mission in (MISSION, "home")] == [1, 2]
         assert planner.plan(MISSION).solver == "graph"
+        after = planner.describe()
     if "://" in store:
         marked = request.getfixturevalue("server").run(
             "MATCH (s:TampSite {name: 'example1'}) RETURN s.format_version"
         )
+        assert (after["version"] != before["version"]) == (written == 1)  # so an open client notices too
     else:
         marked = [struct.unpack_from("<I", Path(store, "example1.tamp").read_bytes(), 8)]
-    assert marked[0][0] == FORMAT_VERSION
+    assert marked[0][0] == after["format_version"] == FORMAT_VERSION

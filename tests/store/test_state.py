@@ -250,3 +250,18 @@ def test_committed_plans_are_a_graph_that_people_can_query(neo4j, server, name, 
     assert cli("drop", name, "--store", neo4j).code == 0
     assert (server.run(ours, name=name)[0][0], server.run(loose)) == (0, [])
     assert server.run("MATCH (:Note {name: $name})-->(p:TampDropped) RETURN p.number", name=name)[0][0] == 1
+
+
+def test_an_open_planner_starts_afresh_when_its_ledger_is_deleted(name):
+    build(PICTURE, name, None)
+    planner = Planner(name)
+    planner.plan("end(a)", commit=True)
+    Path(f"store/{name}.state").unlink()
+    assert (planner.state()["revision"], planner.plan("end(a)", commit=True).cost) == (0, 2)
+
+
+def test_many_missions_are_committed_in_turn(fleet, run, write):
+    missions = "--missions", write("missions.txt", "end(a)\nend(b)\nend(c)"), "--commit"
+    assert (run("plan", *missions, "--at", "r1=1,0").code, run("plan", *missions).code) == (2, 0)
+    assert run("history", "--keep", 0, "--last", -1).code == 2
+    assert assert_one_chain(fleet) == 3

@@ -1,6 +1,7 @@
 """The small engine: A* over (robot, its point, goals met), moving one robot after another."""
 
 import heapq
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,43 +25,46 @@ _ANYTHING = np.ones(1, bool)
 _NO_CORE = Core(np.zeros(0, np.int64), np.zeros((0, 0)))
 
 
-def search(problem: RoutingProblem, budget: Budget, *, any_plan: bool = False) -> BestTours:
-    """Gives up, with a bound, after work that grows with how slow the other engine would be."""
-    optional = len(problem.goals) - problem.required
-    if len(problem.goals) > _GOALS or optional > _OPTIONAL_GOALS:
+def search_quickly(problem: RoutingProblem, *, any_plan: bool = False) -> BestTours:
+    """Gives up, with a bound, after a few hundredths of a second."""
+    if not _is_small(problem):
         return BestTours(None, 0.0, False)
+    return _search(problem, _QUICK_STEPS, _NO_CORE, any_plan, np.zeros(1, bool))
+
+
+def search_at_length(
+    problem: RoutingProblem, budget: Budget, tick: Callable[[], None], *, any_plan: bool
+) -> BestTours:
+    """Gives up after work that grows with how slow the other engine would be, or after half the time."""
+    if not (_is_small(problem) and (steps := _longer_search(len(problem.points)))):
+        return BestTours(None, 0.0, False)
+    stop, half_time = np.zeros(1, bool), budget.left / 2
+
+    def run() -> BestTours:
+        return _search(problem, steps, core_costs(problem.matrices, problem.required), any_plan, stop)
+
+    def watch() -> None:
+        tick()
+        stop[0] = budget.left <= half_time
+
+    return run_watched(run, watch, lambda: stop.fill(True))
+
+
+def _is_small(problem: RoutingProblem) -> bool:
+    return len(problem.goals) <= min(_GOALS, problem.required + _OPTIONAL_GOALS)
+
+
+def _search(problem: RoutingProblem, steps: int, core: Core, any_plan: bool, stop: np.ndarray) -> BestTours:
     accepted = _ANYTHING
     if problem.conditions:
-        sets, index = (
-            np.arange(1 << optional),
-            {goal: i - problem.required for i, goal in enumerate(problem.goals)},
-        )
+        sets = np.arange(1 << len(problem.goals) - problem.required)
+        index = {goal: i - problem.required for i, goal in enumerate(problem.goals)}
         table = truth_table(
             And(tuple(problem.conditions)), lambda goal: -1 if index[goal] < 0 else sets >> index[goal]
         )
         accepted = np.broadcast_to(table & 1, sets.shape) == 1
-    stop = np.zeros(1, bool)
-
-    def run(steps: int, core: Core) -> tuple[bool, float, np.ndarray]:
-        return _a_star(
-            problem.matrices, problem.required, accepted, core, steps, 0.0 if any_plan else 1.0, stop
-        )
-
-    ended, bound, path = run(_QUICK_STEPS, _NO_CORE)
-    if not ended and (steps := _longer_search(len(problem.points))):
-        half_time = budget.left / 2
-
-        with budget.interruptible(), budget.stage("Searching") as tick:
-
-            def watch() -> None:
-                tick()
-                stop[0] = budget.left <= half_time
-
-            ended, bound, path = run_watched(
-                lambda: run(steps, core_costs(problem.matrices, problem.required)),
-                watch,
-                lambda: stop.fill(True),
-            )
+    weight = 0.0 if any_plan else 1.0
+    ended, bound, path = _a_star(problem.matrices, problem.required, accepted, core, steps, weight, stop)
     if not len(path):
         return BestTours(None, 0.0 if any_plan and not ended else bound, ended)
     tours: list[Tour] = []

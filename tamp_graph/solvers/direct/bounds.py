@@ -46,8 +46,17 @@ def _costs_of_meeting(matrices: Matrices, required: int) -> np.ndarray:
     return near
 
 
-def tree_bound(matrices: Matrices, required: int, known: float) -> tuple[float, np.ndarray]:
-    """Held and Karp's bound, and what it becomes [group, p, q] for plans that go from p straight to q.
+def tree_bound(matrices: Matrices, required: int, known: float) -> float:
+    bound, penalties, _ = _tree(matrices, required, known)
+    return bound if bound == np.inf else max(0.0, bound - _slack(bound, penalties))
+
+
+def _slack(bound: float, penalties: np.ndarray) -> float:
+    return 1e-11 * (abs(bound) + 2 * penalties.sum())  # far above the rounding of these sums
+
+
+def _tree(matrices: Matrices, required: int, known: float) -> tuple[float, np.ndarray, np.ndarray]:
+    """Held and Karp's bound, as `_held_karp` gives it.
 
     A start has at most one edge and a goal two, or one if it is an end that no other end shares.
     Penalties on those degrees are tuned by subgradient steps towards `known`, the cost of some plan.
@@ -59,7 +68,12 @@ def tree_bound(matrices: Matrices, required: int, known: float) -> tuple[float, 
     lone_end = ends.any(axis=1) & ~ends[:, ends.sum(axis=0) > 1].any(axis=1)
     degrees = np.concatenate([np.ones(robots), 2.0 - lone_end])
     rounds = min(_ROUNDS, 1 + 10**8 // weights.size) if known < np.inf else 1
-    bound, penalties, dearest = _held_karp(weights, degrees, robots, known, rounds)
+    return _held_karp(weights, degrees, robots, known, rounds)
+
+
+def tree_bound_on_arcs(matrices: Matrices, required: int, known: float) -> tuple[float, np.ndarray]:
+    """The bound, and what it becomes [group, p, q] for plans that go from p straight to q."""
+    robots, (bound, penalties, dearest) = len(matrices.group), _tree(matrices, required, known)
     if bound == np.inf:
         return bound, matrices.travel
 
@@ -69,7 +83,7 @@ def tree_bound(matrices: Matrices, required: int, known: float) -> tuple[float, 
     node[:robots], node[points] = np.arange(robots), robots + goals
     forced = matrices.travel + (penalties[node, None] + penalties[node] - dearest[np.ix_(node, node)])
     through = np.where((node[:, None] >= 0) & (node >= 0), bound + forced, 0)
-    slack = 1e-11 * (abs(bound) + 2 * penalties.sum())  # far above the rounding of these sums
+    slack = _slack(bound, penalties)
     return max(0.0, bound - slack), np.maximum(through - slack, matrices.travel)
 
 

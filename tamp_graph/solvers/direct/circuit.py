@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from tamp_graph import limits
 from tamp_graph.mission.syntax import And, Formula, Not, Or
 from tamp_graph.runtime.background import run_watched
 from tamp_graph.runtime.budget import Budget, OutOfTime
-from tamp_graph.solvers.direct.bounds import tree_bound
+from tamp_graph.solvers.direct.bounds import tree_bound_on_arcs
 from tamp_graph.solvers.direct.routing import BestTours, RoutingProblem, Tour
 from tamp_graph.solvers.direct.scaling import Scale, proves
 
@@ -19,14 +20,19 @@ _PROMISING_ARCS = 6  # for each point
 
 
 def solve_circuits(
-    problem: RoutingProblem, known: list[Tour] | None, budget: Budget, *, any_plan: bool = False
+    problem: RoutingProblem,
+    known: list[Tour] | None,
+    budget: Budget,
+    tick: Callable[[], None],
+    *,
+    any_plan: bool = False,
 ) -> BestTours:
     """First on the arcs that the tree bound likes best, for a plan good enough to rule most others out."""
     found = BestTours(known, 0.0, False)
     if known:
-        found = _improve(problem, found, budget, _PROMISING_ARCS * len(problem.points))
+        found = _improve(problem, found, budget, tick, _PROMISING_ARCS * len(problem.points))
     while not found.exact and budget.left:
-        before, found = found, _improve(problem, found, budget, None, any_plan)
+        before, found = found, _improve(problem, found, budget, tick, None, any_plan)
         # Go on only if rounding left a doubt about a better plan: its lower cost allows a finer scale.
         if found.tours is before.tours or any_plan:
             break
@@ -34,12 +40,17 @@ def solve_circuits(
 
 
 def _improve(
-    problem: RoutingProblem, found: BestTours, budget: Budget, width: int | None, any_plan: bool = False
+    problem: RoutingProblem,
+    found: BestTours,
+    budget: Budget,
+    tick: Callable[[], None],
+    width: int | None,
+    any_plan: bool = False,
 ) -> BestTours:
     """Look for a cheaper plan, on about `width` arcs or else on all that could be in one."""
     matrices, known = problem.matrices, found.tours
     ceiling = problem.cost(known) if known else math.inf
-    bound, through = tree_bound(matrices, problem.required, ceiling)
+    bound, through = tree_bound_on_arcs(matrices, problem.required, ceiling)
     if proves(bound, ceiling):
         return BestTours(known, ceiling, True)
 
@@ -66,7 +77,7 @@ def _improve(
     except OutOfTime:
         return BestTours(known, bound, False)
     model.add_mission(any_plan)
-    status, solver = _solve(model.model, budget, 1 if left_out == math.inf else 0.6)
+    status, solver = _solve(model.model, budget, tick, 1 if left_out == math.inf else 0.6)
     if (
         status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
         and problem.cost(tours := model.tours(solver)) < ceiling
@@ -97,7 +108,9 @@ def _useful_arcs(problem: RoutingProblem, fleet: list[int]) -> np.ndarray:
     return ((1 - meets).T @ meets > 0) & sources[:, None]
 
 
-def _solve(model: cp_model.CpModel, budget: Budget, share: float) -> tuple[Any, cp_model.CpSolver]:
+def _solve(
+    model: cp_model.CpModel, budget: Budget, tick: Callable[[], None], share: float
+) -> tuple[Any, cp_model.CpSolver]:
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1  # so that a search that ends always ends on the same plan
     solver.parameters.linearization_level = 2
@@ -105,7 +118,7 @@ def _solve(model: cp_model.CpModel, budget: Budget, share: float) -> tuple[Any, 
     solver.parameters.absolute_gap_limit = 0
     solver.parameters.max_time_in_seconds = budget.left * share
     statuses = []
-    with budget.interruptible(), budget.stage("Searching") as tick:
+    with budget.interruptible():
         run_watched(lambda: statuses.append(solver.solve(model)), tick, solver.stop_search)
     return statuses[0], solver
 

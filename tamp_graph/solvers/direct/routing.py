@@ -5,21 +5,27 @@ can take a shortest path from each goal to the next, whatever it passes on the w
 exactly: a robot finishes in one of a few *classes* of nodes, alike in which end goals they meet.
 """
 
-from collections.abc import Sequence
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tamp_graph import limits
-from tamp_graph.mission.syntax import And, Formula, conjuncts, literals, truth_table
-from tamp_graph.paths.roadmap import Closure, PrunedTree, Roadmap, ShortestPaths
+from tamp_graph.mission.syntax import Formula, conjuncts, literals
+from tamp_graph.paths.roadmap import Closure, Roadmap
 from tamp_graph.paths.shortest import path_to
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.direct.goals import Agenda, Goal, forbidden, merge_choices
 from tamp_graph.solvers.direct.scaling import Score
 
-_PRUNED_NODES = 8_000_000
+_CELLS_IN_TREES = 3_000_000
+_FEW_POINTS, _MIDDLING_MAP = 24, 400_000
+_ROUGH_POINTS = 400
+_LONG_SECONDS = 0.4
+_SHARE_FOR_DISTANCES = 0.8
 _SECONDS_A_STEP = 4e-6
 
 Tour = tuple[list[int], int]
@@ -33,6 +39,8 @@ class Routes(NamedTuple):
     agendas: Sequence[Agenda] = ()
     makespan: float = 0.0
     """Zero unless time is minimized."""
+    lengths: Sequence[float] = ()
+    """Each robot's cost."""
 
     @property
     def score(self) -> Score:
@@ -79,12 +87,23 @@ class Matrices(NamedTuple):
 
 
 class RoutingProblem:
-    """The first `required` goals must be met, and so must every formula in `conditions`."""
+    """The first `required` goals must be met, and so must every formula in `conditions`.
 
-    def __init__(self, roadmap: Roadmap, situation: Situation, formula: Formula, budget: Budget) -> None:
+    A `rough` problem has few entrances and guessed distances, so it is ready at once. `before_long` is
+    called before true distances that will take a while.
+    """
+
+    def __init__(
+        self,
+        roadmap: Roadmap,
+        situation: Situation,
+        formula: Formula,
+        budget: Budget,
+        *,
+        rough: bool = False,
+        before_long: Callable[[], None] = lambda: None,
+    ) -> None:
         self.roadmap, self.situation = roadmap, situation
-        self._pruned: dict[tuple[int, int], PrunedTree] = {}
-        self._pruned_nodes = 0
         required: list[Any] = []
         self.conditions: list[Formula] = []
         banned: list[Goal] = []
@@ -98,7 +117,7 @@ class RoutingProblem:
         self.goals: list[Goal] = list(dict.fromkeys([*required, *(goal for goal, _ in optional)]))
 
         group = self._group_robots([goal for goal in banned if goal.kind == "touch"])
-        at_point = self._find_points()
+        at_point = self._find_points(budget, rough, before_long)
         banned_ends = [goal for goal in banned if goal.kind == "end"]
         exact = bool(banned_ends) or not all(positive for _, positive in optional)
         in_class = self._find_classes([*self.goals, *banned_ends], exact)
@@ -108,8 +127,11 @@ class RoutingProblem:
                 concerns[row] = np.arange(len(group)) == goal.robot
         count = len(self.goals)
         may_finish = ~(concerns[count:].T @ in_class[count:])
+        travel, finish = (
+            self._guess() if rough else self._from_trees(budget) if self._few else self._measure(budget)
+        )
         self.matrices = Matrices(
-            group, *self._measure(budget), may_finish, concerns[:count], at_point, in_class[:count]
+            group, travel, finish, may_finish, concerns[:count], at_point, in_class[:count]
         )
 
     def cost(self, tours: Sequence[Tour]) -> float:
@@ -122,50 +144,31 @@ class RoutingProblem:
             )
         return float(total)
 
-    def satisfied(self, tours: Sequence[Tour]) -> bool:
-        """Whether the tours meet the conditions too."""
-        matrices, met = self.matrices, np.zeros(len(self.goals), bool)
-        for robot, (points, final) in enumerate(tours):
-            met |= matrices.concerns[:, robot] & (
-                matrices.at_point[:, points].any(axis=1) | matrices.in_class[:, final]
-            )
-        values = dict(zip(self.goals, met.astype(int).tolist()))
-        return bool(truth_table(And(tuple(self.conditions)), values.__getitem__) & 1)
-
     def routes(self, tours: Sequence[Tour]) -> Routes:
-        """Spell tours out as paths on the map."""
-        cost, paths = 0.0, []
+        """Spell tours out as paths on the map. Those of a rough problem may turn out to cost infinity."""
+        lengths, paths = [], []
         for robot, (points, final) in enumerate(tours):
-            group, path = self.matrices.group[robot], [self.points[robot]]
+            closure, path, length = self.closures[self.matrices.group[robot]], [self.points[robot]], 0.0
             legs: list[Any] = [[self.points[point]] for point in points]
             for targets in [*legs, self.classes[final]]:
                 if len(targets):
-                    tree = self._tree(group, path[-1])
-                    target = int(
-                        targets[0] if len(targets) == 1 else targets[tree.distances[targets].argmin()]
-                    )
-                    cost += tree.distances.item(target)
-                    path += path_to(target, tree.predecessors)
+                    cost, nodes = self._leg(closure, path[-1], targets)
+                    length += cost
+                    path += nodes
+            lengths.append(length)
             paths.append(path)
-        return Routes(cost, paths)
+        return Routes(sum(lengths), paths, lengths=lengths)
 
     def seconds_to_spell(self, distance: float) -> float:
         """Roughly how long routes of this length take to write out and check."""
-        return _SECONDS_A_STEP * distance / self.roadmap.mean_step
+        return _SECONDS_A_STEP * (1 if self._few else 3) * distance / self.roadmap.mean_step
 
-    def _tree(self, group: int, source: int) -> ShortestPaths:
-        if pruned := self._pruned.get((group, source)):
-            return pruned.spread(self.situation.site.map.size)
-        return self.roadmap.trees(self.closures[group], [source])[0]
-
-    def _keep_pruned(self, group: int, source: int, tree: ShortestPaths, budget: Budget) -> None:
-        """Trees that the cache will drop must not be grown again after the time is up."""
-        if self._pruned_nodes < _PRUNED_NODES:
-            ends = [nodes[tree.distances[nodes].argmin()] for nodes in self.classes if len(nodes)]
-            pruned = self._pruned[group, source] = PrunedTree.of(tree, np.array([*self.points, *ends]))
-            self._pruned_nodes += len(pruned.nodes)
-        else:
-            budget.keep_back(self.roadmap.tree_seconds * (len(self.goals) + len(self.situation.starts)))
+    def _leg(self, closure: Closure, source: int, targets: Any) -> tuple[float, list[int]]:
+        if not self._few:
+            return self.roadmap.network(closure).leg(source, np.asarray(targets))
+        distances, predecessors = self.roadmap.trees(closure, [source])[0]
+        target = int(targets[0] if len(targets) == 1 else targets[distances[targets].argmin()])
+        return distances.item(target), path_to(target, predecessors)
 
     def _group_robots(self, avoided: list[Goal]) -> np.ndarray:
         groups: dict[frozenset[str], int] = {}
@@ -178,18 +181,48 @@ class RoutingProblem:
         self.closures = [Closure(regions, self.situation.closed) for regions in groups]
         return np.array(group)
 
-    def _find_points(self) -> np.ndarray:
-        robots = len(self.situation.starts)
+    def _find_points(self, budget: Budget, rough: bool, before_long: Callable[[], None]) -> np.ndarray:
+        """All entrances, unless their distances would not fit in memory or in the time."""
+        roadmap, starts, groups = self.roadmap, self.situation.starts, len(self.closures)
+        visited = [
+            (row, region)
+            for row, goal in enumerate(self.goals)
+            if goal.kind != "end"
+            for region in goal.regions
+        ]
+        entrances = {region: roadmap.entrances(region) for _, region in visited}
+        count, size = len(starts) + sum(map(len, entrances.values())), self.situation.site.map.size
+        few_enough = groups * count * size <= _CELLS_IN_TREES or (
+            groups * count <= _FEW_POINTS and size <= _MIDDLING_MAP
+        )
+        room = min(limits.MISSION_POINTS, math.isqrt(limits.MISSION_DISTANCES // groups))
+        self._few = few_enough and not rough and count <= room
+        """Then each point gets a whole shortest-path tree, which later missions find ready."""
+        if len(starts) + len(entrances) > room:
+            remedy = "Mention fewer regions, or let fewer robots avoid regions of their own."
+            limits.require_at_most(len(starts) + len(entrances), room, "robots and regions to visit", remedy)
+        if not (self._few or rough):
+            nodes = np.concatenate([starts, *entrances.values()]).astype(np.int64)
+            if (
+                seconds := sum(roadmap.table(closure).seconds_for(nodes) for closure in self.closures)
+            ) > _LONG_SECONDS:
+                before_long()
+                room = min(room, int(count * _SHARE_FOR_DISTANCES * budget.left / seconds))
+        room = min(room, _ROUGH_POINTS) if rough else room
+        most = _most_each(list(map(len, entrances.values())), room - len(starts)) if count > room else None
+        self.complete = most is None and not rough
+        """Otherwise what is proved of this problem says nothing about the mission."""
+        if most:
+            entrances = {region: roadmap.some_entrances(region, most) for region in entrances}
+
         index: dict[int, int] = {}
-        rows, columns = [], []
-        for row, goal in enumerate(self.goals):
-            for region in goal.regions if goal.kind != "end" else ():
-                for node in self.roadmap.entrances(region):
-                    rows.append(row)
-                    columns.append(index.setdefault(node, robots + len(index)))
-        self.points = [*self.situation.starts, *index]
-        remedy = "Mention fewer or smaller regions, or use larger cells."
-        limits.require_at_most(len(self.points), limits.MISSION_POINTS, "starts and region entrances", remedy)
+        rows = [row for row, region in visited for _ in entrances[region]]
+        columns = [
+            index.setdefault(node, len(starts) + len(index))
+            for _, region in visited
+            for node in entrances[region]
+        ]
+        self.points = [*starts, *index]
         at_point = np.zeros((len(self.goals), len(self.points)), bool)
         at_point[rows, columns] = True
         return at_point
@@ -217,25 +250,56 @@ class RoutingProblem:
             in_class[row, kind[inside] + (not exact)] = True
         return in_class
 
-    def _measure(self, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-        count, roadmap = len(self.points), self.roadmap
-        on_the_spot = not len(self.classes[0])
-        entries = len(self.closures) * count * (count + len(self.classes))
-        remedy = "Mention fewer regions, or let fewer robots avoid regions of their own."
+    def _tables(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Zeros for `finish`, and the classes that have nodes, which are its last columns."""
+        entries, remedy = len(self.closures) * len(self.points) * len(self.classes), "Mention fewer ends."
         limits.require_at_most(entries, limits.MISSION_DISTANCES, "distances", remedy)
-        columns = np.concatenate([self.points, *self.classes])
-        firsts = np.cumsum([0] + [1] * count + [len(nodes) for nodes in self.classes[on_the_spot:]])[:-1]
+        return np.zeros((len(self.closures), len(self.points), len(self.classes))), [
+            c for c in self.classes if len(c)
+        ]
+
+    def _from_trees(self, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+        count, (finish, classes) = len(self.points), self._tables()
+        columns = np.concatenate([self.points, *classes])
+        firsts = np.cumsum([0] + [1] * count + [len(nodes) for nodes in classes])[:-1]
         table = np.empty((len(self.closures), count, len(firsts)))
         for group, closure in enumerate(self.closures):
-            for first in range(0, count, roadmap.batch):
-                sources = self.points[first : first + roadmap.batch]
-                trees = roadmap.trees(closure, sources, budget)
-                for source, tree in (
-                    zip(sources, trees) if len(self.closures) * count > roadmap.capacity else ()
-                ):
-                    self._keep_pruned(group, source, tree, budget)
-                rows = np.array([tree.distances[columns] for tree in trees])
-                table[group, first : first + len(trees)] = np.minimum.reduceat(rows, firsts, axis=1)
-        finish = np.zeros((len(self.closures), count, len(self.classes)))
-        finish[:, :, on_the_spot:] = table[:, :, count:]
+            rows = np.array(
+                [tree.distances[columns] for tree in self.roadmap.trees(closure, self.points, budget)]
+            )
+            table[group] = np.minimum.reduceat(rows, firsts, axis=1)
+        finish[:, :, len(self.classes) - len(classes) :] = table[:, :, count:]
         return np.ascontiguousarray(table[:, :, :count]), finish
+
+    def _measure(self, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+        travel, (finish, classes) = [], self._tables()
+        with budget.stage("Searching: distances") as tick:
+
+            def watch() -> None:
+                tick()
+                budget.require_time()
+
+            for group, closure in enumerate(self.closures):
+                watch()
+                travel.append(self.roadmap.table(closure).between(np.array(self.points), watch))
+                if classes:
+                    backwards = self.roadmap.network(closure).reversed.distances(classes, self.points, watch)
+                    finish[group, :, -len(classes) :] = backwards.T
+        return travel[0][None] if len(travel) == 1 else np.array(travel), finish
+
+    def _guess(self) -> tuple[np.ndarray, np.ndarray]:
+        travel, (finish, classes), points = [], self._tables(), np.array(self.points)
+        for group, network in enumerate(map(self.roadmap.network, self.closures)):
+            travel.append(network.guess(points, points))
+            for final, nodes in enumerate(classes, -len(classes)):
+                some = network.guess(points, nodes[:: 1 + len(nodes) // 32]).min(axis=1)
+                finish[group, :, final] = np.where(np.isin(points, nodes), 0, some)
+        return np.array(travel), finish
+
+
+def _most_each(sizes: list[int], total: int) -> int | None:
+    """How many each may keep, for all to stay within the total. At least one; None if none need lose any."""
+    most = bisect_right(
+        range(1, max(sizes, default=1) + 1), total, key=lambda n: sum(min(n, size) for size in sizes)
+    )
+    return max(1, most) if max(1, most) < max(sizes, default=1) else None

@@ -1,32 +1,17 @@
-"""Any Boolean mission, split into cases that the engines can take.
+"""The direct solver: one mission, searched for on its own. `cases` takes each of its independent parts."""
 
-The engines need a formula that one more visit never harms. A `not visit` under an `or` breaks that,
-so it is first assumed true, which gives a lower bound. If the plan found holds anyway, it is optimal.
-If not, it crossed such a region, and the case splits: avoid the region, or do without that term.
-"""
-
-import heapq
-import math
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import count
-from typing import Any
-
-from tamp_graph.mission.normal import FALSE, TRUE, join, literal, normalise
-from tamp_graph.mission.syntax import And, Formula, Not, conjuncts, literals
+from tamp_graph.mission.syntax import Formula
 from tamp_graph.paths.roadmap import Roadmap
 from tamp_graph.plan.result import INFEASIBLE, Solution
-from tamp_graph.runtime.budget import Budget, OutOfTime
+from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.situation import Situation
-from tamp_graph.solvers.direct.annealing import anneal, best_of_draws
-from tamp_graph.solvers.direct.astar import search
-from tamp_graph.solvers.direct.goals import Goal, drawn_conjunctions, goal_formula, holds, stops_on
-from tamp_graph.solvers.direct.routing import BestTours, Outcome, Routes, RoutingProblem
-from tamp_graph.solvers.direct.scaling import IMPOSSIBLE, NO_BOUND, Score, proves
-from tamp_graph.solvers.parameters import Annealing
+from tamp_graph.solvers.direct.cases import solve_by_cases
+from tamp_graph.solvers.direct.goals import stops_on
+from tamp_graph.solvers.direct.parts import independent_parts
+from tamp_graph.solvers.direct.routing import Outcome, Routes
+from tamp_graph.solvers.direct.scaling import IMPOSSIBLE, Score, proves
 
-_CASES_BEFORE_DRAWS = 20
-_TERMS_OF_A_QUICK_CASE = 40
+_SHARES = 20  # most parts take next to nothing, so none gets less than this fraction of what is left
 
 
 def solve_directly(
@@ -37,191 +22,77 @@ def solve_directly(
     minimize: str | None = "distance",
 ) -> Solution:
     """With `minimize` None, any plan will do."""
-    cases = _Cases(roadmap, situation, goal_formula(situation, mission), budget, minimize)
-    with budget.interruptible(), suppress(OutOfTime):
-        cases.search()
-    best, bounds = cases.best, cases.open_bounds()
-    if not bounds:
-        return _claim(situation, best, minimize) if best else INFEASIBLE
-    bound = min(bounds).makespan if minimize == "time" else min(bounds).distance
+    timed = minimize == "time"
+    if parts := independent_parts(situation, mission, timed=timed):
+        best, bounds, exact = _joined(situation, parts, _solve_apart(roadmap, parts, budget, minimize))
+    else:
+        best, bounds, exact = solve_by_cases(roadmap, situation, mission, budget, minimize, hasty=False)
+    if exact:
+        return _claim(situation, best, timed) if best else INFEASIBLE
+    bound = bounds.makespan if timed else bounds.distance
     why = "The search could prove no more" if budget.left > budget.seconds / 10 else budget.ending
     if best is None:
         return Solution("unknown", lower_bound=bound, reason=f"{why}, and no plan had been found.")
-    reason = f"{why}, so a {'quicker' if minimize == 'time' else 'cheaper'} plan may exist."
-    if minimize == "time" and proves(bound, best.makespan):
+    reason = f"{why}, so a {'quicker' if timed else 'cheaper'} plan may exist."
+    if timed and proves(bound, best.makespan):
         reason = f"No plan finishes sooner. {why}, so one that is as quick may drive less."
-    return _claim(situation, best, minimize)._replace(status="feasible", lower_bound=bound, reason=reason)
+    return _claim(situation, best, timed)._replace(status="feasible", lower_bound=bound, reason=reason)
 
 
-def _claim(situation: Situation, routes: Routes, minimize: str | None) -> Solution:
+def _claim(situation: Situation, routes: Routes, timed: bool) -> Solution:
     site = situation.site
     stops = {
         robot: stops_on(site, path, agenda) or []
         for robot, path, agenda in zip(site.robots, routes.nodes, routes.agendas)
     }
-    makespan = routes.makespan if minimize == "time" else None
+    makespan = routes.makespan if timed else None
     return Solution("optimal", routes.cost, situation.positions(routes.nodes), stops=stops, makespan=makespan)
 
 
-class _Cases:
-    """Branch and bound over which optional avoids are kept."""
-
-    def __init__(
-        self, roadmap: Roadmap, situation: Situation, formula: Formula, budget: Budget, minimize: str | None
-    ) -> None:
-        self._roadmap, self._situation, self._formula = roadmap, situation, formula
-        self._budget, self._minimize = budget, minimize
-        goals: list[Any] = [goal for goal, _ in literals(formula)]
-        self._as_tasks = minimize == "time" or any(goal.is_chain for goal in goals)
-        self._relaxing = any(goal.kind == "touch" for goal in goals) and any(_optional_avoids(formula))
-        # Relaxed cases may use all the time and give no valid plan, so a few draws supply one in reserve.
-        slow_cases = self._relaxing and len(goals) > _TERMS_OF_A_QUICK_CASE
-        self._fallback_turn = 1 if slow_cases else _CASES_BEFORE_DRAWS
-        self._open = [(NO_BOUND, 0, formula)]
-        """Lowest bound first, and then the newest. A case stays until it is settled."""
-        self._given_up: list[Score] = []
-        self.best: Routes | None = None
-
-    def search(self) -> None:
-        turns, numbers = count(1), count(1)
-        while self._open and not (self.best and self._minimize is None):
-            inherited, _, case = self._open[0]
-            if self.best and inherited.proves(self.best.score):
-                heapq.heappop(self._open)
-                continue
-            self._budget.require_time()
-            if next(turns) == self._fallback_turn and self.best is None:
-                self._fall_back()
-            routes, bound, exact = self._solve(_relaxed(case), self._minimize, hasty=self._relaxing)
-            bound = max(bound, inherited)
-            heapq.heappop(self._open)
-            if routes and self._relaxing and not self._holds(case, routes):
-                for part in self._split(case, routes):
-                    heapq.heappush(self._open, (bound, -next(numbers), part))
-            elif not exact:
-                self._given_up.append(bound)
-            self._offer(routes)
-        if self._as_tasks and self._relaxing and self._minimize and self.best and self.open_bounds():
-            self._offer(self._solve(self._avoiding_as(self.best), self._minimize, hasty=False).routes)
-
-    def open_bounds(self) -> list[Score]:
-        """Of the cases that may hold something better than `best`."""
-        bounds = [*self._given_up, *(bound for bound, _, _ in self._open)]
-        return [bound for bound in bounds if not bound.proves(self.best.score if self.best else IMPOSSIBLE)]
-
-    def _offer(self, routes: Routes | None) -> None:
-        better = routes and not (self.best and routes.score.proves(self.best.score))
-        if routes and better and (not self._relaxing or self._holds(self._formula, routes)):
-            self.best = routes
-
-    def _holds(self, formula: Formula, routes: Routes) -> bool:
-        return holds(formula, self._roadmap, routes.nodes, routes.agendas)
-
-    def _solve(self, formula: Formula, minimize: str | None, *, hasty: bool) -> Outcome:
-        """`hasty` keeps the search for tasks from taking all the time on what it cannot prove."""
-        if formula == FALSE:
-            return Outcome(None, IMPOSSIBLE, True)
-        problem = RoutingProblem(self._roadmap, self._situation, formula, self._budget)
-        if not self._as_tasks:
-            return _solve_visits(problem, self._budget, any_plan=minimize is None)
-        with self._budget.paused():
-            from tamp_graph.solvers.direct.tasks.solver import solve_tasks  # it takes a moment to import
-
-        return solve_tasks(
-            problem, minimize, self._budget, lambda: self._may_hold_unordered(formula), hasty=hasty
-        )
-
-    def _may_hold_unordered(self, formula: Formula) -> bool:
-        """With each chain as plain visits. The engines for those can prove large missions impossible."""
-
-        def unordered(goal: Goal, positive: bool) -> Formula:
-            if not goal.is_chain:
-                return literal(goal, positive)
-            visits = [Goal("visit", (region,), goal.robot) for region in goal.regions]
-            starts = [self._situation.starts]
-            return join(And, [literal(visit, True) for visit in visits if not visit.is_among(site, starts)])
-
-        site = self._situation.site
-        if (relaxed := normalise(formula, unordered)) == FALSE:
-            return False
-        problem = RoutingProblem(self._roadmap, self._situation, relaxed, self._budget)
-        return _solve_visits(problem, self._budget, any_plan=True).bound.distance < math.inf
-
-    def _fall_back(self) -> None:
-        if not self._as_tasks:
-            self._offer(
-                best_of_draws(self._roadmap, self._situation, self._formula, Annealing(), self._budget)
+def _solve_apart(
+    roadmap: Roadmap, parts: list[tuple[Situation, Formula]], budget: Budget, minimize: str | None
+) -> list[Outcome]:
+    """First each in haste. Those that are not settled then share the rest."""
+    outcomes: list[Outcome] = []
+    budget.shown = None
+    for number, part in enumerate(parts):
+        share = 1 / (1 + min(len(parts) - number, _SHARES))
+        with budget.sparing(budget.left * (1 - share)):
+            outcomes.append(solve_by_cases(roadmap, *part, budget, minimize, hasty=True))
+        if outcomes[-1].bound == IMPOSSIBLE:
+            return outcomes
+    unsettled = [
+        n for n, outcome in enumerate(outcomes) if not (outcome.exact or (outcome.routes and not minimize))
+    ]
+    for turn, number in enumerate(unsettled):
+        with budget.sparing(budget.left * (1 - 1 / (len(unsettled) - turn))):
+            first, second = (
+                outcomes[number],
+                solve_by_cases(roadmap, *parts[number], budget, minimize, hasty=False),
             )
-            return
-        for conjunction in drawn_conjunctions(self._formula, 0):
-            self._offer(self._solve(conjunction, self._minimize, hasty=True).routes)
-            if self.best:
-                return
-
-    def _avoiding_as(self, routes: Routes) -> Formula:
-        """The formula, with just the optional avoids that these routes keep, as conditions for any plan."""
-        kept = [
-            goal for goal in _optional_avoids(self._formula) if not goal.is_met(self._roadmap, routes.nodes)
-        ]
-
-        def settled(goal: Goal, positive: bool) -> Formula:
-            return (TRUE if goal in kept else FALSE) if goal.kind == "touch" else literal(goal, positive)
-
-        parts = [
-            part if isinstance(part, Not) else normalise(part, settled) for part in conjuncts(self._formula)
-        ]
-        return join(And, [*parts, *(literal(goal, False) for goal in kept)])
-
-    def _split(self, case: Formula, routes: Routes) -> list[Formula]:
-        broken = [part for part in conjuncts(case) if not self._holds(part, routes)]
-        crossed: Any = next(
-            goal
-            for part in broken
-            for goal in _optional_avoids(part)
-            if goal.is_met(self._roadmap, routes.nodes)
-        )
-
-        def avoiding(goal: Goal, positive: bool) -> Formula:
-            if goal == crossed._replace(kind="visit"):
-                return FALSE
-            return TRUE if goal == crossed else literal(goal, positive)
-
-        def without(goal: Goal, positive: bool) -> Formula:
-            return FALSE if goal == crossed else literal(goal, positive)
-
-        return [normalise(case, without), join(And, [Not(crossed), normalise(case, avoiding)])]
+        if not second.exact:
+            best = min(
+                filter(None, (second.routes, first.routes)), key=lambda routes: routes.score, default=None
+            )
+            second = Outcome(best, max(first.bound, second.bound), False)
+        outcomes[number] = second
+    return outcomes
 
 
-def _relaxed(case: Formula) -> Formula:
-    def relax(goal: Goal, positive: bool) -> Formula:
-        return TRUE if goal.kind == "touch" else literal(goal, positive)
-
-    if not any(_optional_avoids(case)):
-        return case
-    return join(And, [part if isinstance(part, Not) else normalise(part, relax) for part in conjuncts(case)])
-
-
-def _solve_visits(problem: RoutingProblem, budget: Budget, *, any_plan: bool) -> Outcome:
-    found = search(problem, budget, any_plan=any_plan)
-    if not found.exact and not found.tours:
-        larger = _solve_large(problem, budget, any_plan)
-        found = larger._replace(bound=max(larger.bound, found.bound))
-    bound = Score(0.0, found.bound) if found.bound < math.inf else IMPOSSIBLE
-    return Outcome(problem.routes(found.tours) if found.tours else None, bound, found.exact)
-
-
-def _solve_large(problem: RoutingProblem, budget: Budget, any_plan: bool) -> BestTours:
-    with budget.paused():
-        from tamp_graph.solvers.direct.circuit import solve_circuits  # OR-Tools is slow to import
-
-    tours = anneal(problem, Annealing(5 * len(problem.points), cooling=0.93), budget)
-    known = tours if tours and problem.satisfied(tours) else None
-    if known and any_plan:
-        return BestTours(known, 0.0, False)
-    return solve_circuits(problem, known, budget, any_plan=any_plan)
-
-
-def _optional_avoids(case: Formula) -> Iterator[Goal]:
-    for part in conjuncts(case):
-        signed: Any = () if isinstance(part, Not | Goal) else literals(part)
-        yield from (goal for goal, _ in signed if goal.kind == "touch")
+def _joined(situation: Situation, parts: list[tuple[Situation, Formula]], outcomes: list[Outcome]) -> Outcome:
+    bound = Score(
+        max(each.bound.makespan for each in outcomes), sum(each.bound.distance for each in outcomes)
+    )
+    found = [outcome.routes for outcome in outcomes if outcome.routes]
+    if len(found) < len(parts):
+        return Outcome(None, bound, bound == IMPOSSIBLE)
+    own = {
+        robot: (routes.nodes[number], routes.agendas[number] if routes.agendas else [])
+        for (few, _), routes in zip(parts, found)
+        for number, robot in enumerate(few.site.robots)
+    }
+    nodes, agendas = zip(*map(own.__getitem__, situation.site.robots))
+    routes = Routes(
+        sum(each.cost for each in found), list(nodes), agendas, max(each.makespan for each in found)
+    )
+    return Outcome(routes, bound, all(outcome.exact for outcome in outcomes))

@@ -7,17 +7,15 @@ import numpy as np
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.mission.normal import literal
 from tamp_graph.paths.crossings import cross
-from tamp_graph.paths.roadmap import PrunedTree, Roadmap
+from tamp_graph.paths.roadmap import Roadmap
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Region
 from tamp_graph.site.situation import Situation
-from tamp_graph.solvers.direct.annealing import anneal
-from tamp_graph.solvers.direct.astar import search
+from tamp_graph.solvers.direct.astar import search_quickly
 from tamp_graph.solvers.direct.bounds import core_costs, tree_bound
 from tamp_graph.solvers.direct.goals import Goal
 from tamp_graph.solvers.direct.routing import RoutingProblem
-from tamp_graph.solvers.parameters import Annealing
 
 
 def smallest_problem(robots: int = 1) -> RoutingProblem:
@@ -30,10 +28,11 @@ def smallest_problem(robots: int = 1) -> RoutingProblem:
 
 @cache
 def load_kernels() -> None:
-    problem, budget = smallest_problem(), Budget(3600)
-    PrunedTree.of(problem.roadmap.trees(problem.closures[0], [0])[0], np.ones(1, np.int64))
+    problem = smallest_problem()
+    network, both = problem.roadmap.network(problem.closures[0]), np.arange(2)
+    network.distances([0], [1], lambda: None)
+    network.leg(0, both)
     cross(*np.zeros((3, 3, 2)))
-    search(problem, budget)
-    anneal(problem, Annealing(1, cooling=0.01), budget)
+    search_quickly(problem)
     core_costs(problem.matrices, problem.required)
     tree_bound(problem.matrices, problem.required, 1.0)

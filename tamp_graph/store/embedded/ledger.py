@@ -20,6 +20,7 @@ _SCHEMA = (
     f"INSERT INTO state VALUES ('{State().to_json()}')",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+_NONE = State()
 _BUSY_SECONDS = 60
 _FINE_TICK, _COARSE_TICK = 50_000_000, 2_100_000_000  # nanoseconds; some file systems keep whole seconds
 
@@ -38,7 +39,7 @@ class Ledger:
         try:
             status = os.stat(self._name)
         except FileNotFoundError:
-            return state
+            return _NONE
         except OSError as error:
             raise unreadable(self._path, error.strerror) from error
         if (found := (status.st_ino, status.st_mtime_ns, status.st_size)) != stamp:

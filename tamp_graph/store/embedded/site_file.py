@@ -37,7 +37,9 @@ class SiteFile(StoredSite):
         self.graphs = [_MappedGraph(self, packed) for packed in self._document["graphs"]]
 
     def confirm(self) -> None:
-        if self.state and (state := self._ledger.state()).revision > self.state.revision:
+        if (known := self.state) and (state := self._ledger.state()) is not known:
+            if state.revision <= known.revision and state != known:  # the ledger was deleted or restored
+                raise Replaced
             self._hear(state)
         try:  # last, so that the state was this site's, and not that of one built after a drop
             status = os.stat(self._name)

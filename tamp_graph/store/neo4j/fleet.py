@@ -11,7 +11,7 @@ from tamp_graph.maps.base import format_position
 from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction, Unreachable, Vanished
 from tamp_graph.store.neo4j.schema import create_schema, require_known_format
-from tamp_graph.store.protocol import Entry, Replaced
+from tamp_graph.store.protocol import Entry, Replaced, new_version
 from tamp_graph.store.state import Change, history_entry
 
 PLANS_AT_ONCE = 500
@@ -22,7 +22,7 @@ _SENDINGS = 3
 def advance(connection: Connection, entry: Entry, site: Site, change: Change) -> bool:
     """If the reply to a commit is lost, the change is sent again. Its id shows whether it is already in."""
     state, named = change.state, {"name": entry.name, "id": change.id}
-    if entry.format_version < FORMAT_VERSION and state.revision == 1:
+    if outdated := entry.format_version < FORMAT_VERSION:
         create_schema(connection)
     values = _state_values(site, change)
 
@@ -35,6 +35,10 @@ def advance(connection: Connection, entry: Entry, site: Site, change: Change) ->
         require_known_format(connection, entry.name, held["format_version"])
         if held["revision"] != state.revision - 1:
             return False
+        if outdated:
+            transaction.run(
+                "fleet/upgrade", name=entry.name, version=new_version(), format_version=FORMAT_VERSION
+            )
         transaction.run("fleet/advance", **named, **values)
         if change.commit:
             transaction.run("fleet/commit", **named, **_plan_values(change))

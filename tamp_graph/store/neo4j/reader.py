@@ -16,7 +16,6 @@ from tamp_graph.net.scope import Scope
 from tamp_graph.store.formats import upgraded
 from tamp_graph.store.neo4j import fleet
 from tamp_graph.store.neo4j.connection import Connection, Vanished
-from tamp_graph.store.neo4j.schema import graph_versions
 from tamp_graph.store.neo4j.summary import Candidates, Group, Summary
 from tamp_graph.store.protocol import Entry, Replaced, StoredGraph, StoredSite
 from tamp_graph.store.soundness import check_site
@@ -26,7 +25,9 @@ _FIRST_SEEKS = 8
 
 
 class Version(StoredSite):
-    def __init__(self, connection: Connection, entry: Entry, data: bytes | None) -> None:
+    def __init__(
+        self, connection: Connection, entry: Entry, data: bytes | None, parts: list[int] | None
+    ) -> None:
         self.entry, self.connection = entry, connection
         try:
             document = decode(zlib.decompress(data or b""))
@@ -34,7 +35,7 @@ class Version(StoredSite):
         except (zlib.error, DamagedError) as error:
             raise self.damaged("its description cannot be read") from error
         graphs = upgraded(document, self.site)["graphs"]
-        self.graphs = [_Graph(self, *part) for part in zip(graph_versions(entry), graphs)]
+        self.graphs = [_Graph(self, *part) for part in zip(parts or [entry.version], graphs)]
 
     def confirm(self) -> None:
         try:

@@ -5,7 +5,6 @@ import time
 from tamp_graph.errors import ReadOnlyStoreError, StoreError
 from tamp_graph.files.container import FORMAT_VERSION, NewerFormatError
 from tamp_graph.store.neo4j.connection import Connection
-from tamp_graph.store.protocol import Entry
 
 _INDEXES = ("site", "graph", "place", "marking", "plan", "robot", "region", "await")
 _ATTEMPTS = 5
@@ -28,8 +27,3 @@ def create_schema(connection: Connection) -> None:
 def require_known_format(connection: Connection, name: str, version: int | None) -> None:
     if version is not None and version > FORMAT_VERSION:
         raise StoreError(f"the site {name!r} in {connection.address}: {NewerFormatError(version)}")
-
-
-def graph_versions(entry: Entry) -> list[int]:
-    """A site's one graph has its version. Named graphs are its parts, and have the numbers after that."""
-    return [entry.version + 1 + part for part in range(len(entry.graphs))] or [entry.version]

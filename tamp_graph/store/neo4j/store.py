@@ -50,7 +50,7 @@ class Neo4jStore(Store):
             require_known_format(self.connection, name, rows[0]["format_version"])
             graph, data = rows[0]["graph"], rows[0]["data"]
             if graph and data and graph.get("state") == "published":
-                return Version(self.connection, Entry.from_dict(graph), data)
+                return Version(self.connection, Entry.from_dict(graph), data, graph.get("parts"))
         raise DamagedStoreError(f"the site {name!r} in {self.address} has lost its graph. Build it again.")
 
     def publish(

@@ -16,7 +16,7 @@ from tamp_graph.runtime.reporting import Advance, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store.neo4j.connection import Connection, Transaction
 from tamp_graph.store.neo4j.rows import Rows
-from tamp_graph.store.neo4j.schema import graph_versions, require_known_format
+from tamp_graph.store.neo4j.schema import require_known_format
 from tamp_graph.store.neo4j.summary import Summary
 from tamp_graph.store.neo4j.watch import detach, workers
 from tamp_graph.store.protocol import Entry
@@ -43,7 +43,8 @@ class Writer:
         ]
         self._data = zlib.compress(b"".join(encode({"site": site.pack(), "graphs": packed})))
         self.entry = Entry.new(site, graphs, len(self._data) + BYTES_PER_MARKING * sum(map(len, graphs)))
-        self._versions = sorted({self.entry.version, *graph_versions(self.entry)})
+        self._versions = [self.entry.version + number for number in range(1 + len(self.entry.graphs))]
+        """A site's one graph has its version. Named graphs are its parts, and have the numbers after that."""
         self._renewed = time.monotonic()
 
     def write(self, *, replace: bool, reporter: Reporter) -> Entry:
@@ -52,7 +53,7 @@ class Writer:
         )
         try:
             with reporter.stage("Streaming markings", self.entry.markings - len(self._graphs)) as advance:
-                for version, graph in zip(graph_versions(self.entry), self._graphs):
+                for version, graph in zip(self._versions[1:] or self._versions, self._graphs):
                     self._stream(version, Rows(self._site, graph), advance)
             return self._connection.transact(lambda transaction: self._publish(transaction, replace))
         except StoreError:

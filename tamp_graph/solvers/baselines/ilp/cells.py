@@ -19,9 +19,9 @@ from tamp_graph.paths.roadmap import Closure, Roadmap
 from tamp_graph.plan.result import INFEASIBLE, Solution
 from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.site.situation import Situation
+from tamp_graph.solvers.baselines.annealing import best_of_draws
 from tamp_graph.solvers.baselines.ilp.firings import Progress, Task, solve
 from tamp_graph.solvers.baselines.ilp.worker import solve_apart
-from tamp_graph.solvers.direct.annealing import best_of_draws
 from tamp_graph.solvers.direct.goals import goal_formula
 from tamp_graph.solvers.parameters import Annealing
 

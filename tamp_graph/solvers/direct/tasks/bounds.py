@@ -41,14 +41,14 @@ def bound_by_stations(problem: TaskProblem, known: float) -> float:
     in_class[len(stations) :] = routing.matrices.in_class[ends]
     visits = routing.matrices._replace(at_point=at_point, in_class=in_class)
     loads = [task for task in required if task.goal.kind == "carry"]
-    return max(tree_bound(visits, rows, known)[0] if rows else 0.0, _bound_by_loads(problem, loads))
+    return max(tree_bound(visits, rows, known) if rows else 0.0, _bound_by_loads(problem, loads))
 
 
 def with_distance(problem: TaskProblem, bound: Score, distance: float) -> Score:
     """The bound, given a further one on the distance. At best the robots share that and the stops evenly."""
     costs, speeds = problem.routing.situation.site.map.arcs.costs, problem.fleet.speed
     if distance < math.inf and np.array_equal(costs, np.rint(costs)):
-        distance = math.ceil(distance * (1 - 1000 * TOLERANCE))
+        distance = max(distance, math.ceil(distance * (1 - 1000 * TOLERANCE)))
     distance = max(bound.distance, float(distance))
     dwell = sum(task.dwell for task in problem.tasks if task.required)
     shared = max(

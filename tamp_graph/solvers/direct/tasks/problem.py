@@ -12,7 +12,7 @@ import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.solvers.direct.goals import Goal
-from tamp_graph.solvers.direct.routing import Routes, RoutingProblem
+from tamp_graph.solvers.direct.routing import Routes, RoutingProblem, Tour
 from tamp_graph.solvers.direct.scaling import Score
 
 
@@ -122,13 +122,44 @@ class TaskProblem:
             makespan, distance = max(makespan, own / self.fleet.speed.item(robot) + dwell), distance + own
         return Score(makespan if self.timed else 0.0, distance)
 
-    def routes(self, shifts: Sequence[Shift], score: Score) -> Routes:
-        routes = self.routing.routes([([call.point for call in calls], final) for calls, final in shifts])
+    def routes(self, shifts: Sequence[Shift]) -> Routes:
+        routes = self.routing.routes(self.tours(shifts))
         agendas = [
             [(call.task.goal, call.stop) for call in calls if call.task.goal.job is not None]
             for calls, _ in shifts
         ]
-        return routes._replace(agendas=agendas, makespan=score.makespan)
+        durations = (
+            length / speed + sum(call.task.dwell for call in calls if call.stop == 0)
+            for length, speed, (calls, _) in zip(routes.lengths, self.fleet.speed.tolist(), shifts)
+        )
+        return routes._replace(agendas=agendas, makespan=max(durations) if self.timed else 0.0)
+
+    @staticmethod
+    def tours(shifts: Sequence[Shift]) -> list[Tour]:
+        return [([call.point for call in calls], final) for calls, final in shifts]
+
+    def shifts(self, tours: Sequence[Tour]) -> list[Shift]:
+        """For a problem of plain visits, in which it does not matter which task a call is for."""
+        return [Shift([Call(self.tasks[0], 0, point) for point in points], final) for points, final in tours]
+
+    def with_best_points(self, robot: int, shift: Shift) -> Shift:
+        """The same stops in the same order, at the points of their stations that make the shortest route."""
+        group, stations = (
+            self.fleet.group[robot],
+            [self.stations[call.task.stations[call.stop]] for call in shift.calls],
+        )
+        if all(len(points) == 1 for points in stations):
+            return shift
+        costs, came_from, points = np.zeros(1), [], np.array([robot])
+        for following in stations:
+            through = costs[:, None] + self.fleet.travel[group][np.ix_(points, following)]
+            came_from.append(through.argmin(axis=0))
+            costs, points = through.min(axis=0), following
+        at, calls = (costs + self.fleet.finish[group, points, shift.final]).argmin(), []
+        for call, points, before in zip(shift.calls[::-1], stations[::-1], came_from[::-1]):
+            calls.append(call._replace(point=points.item(at)))
+            at = before[at]
+        return Shift(calls[::-1], shift.final)
 
     def _task(self, goal: Goal, concerned: np.ndarray, required: bool) -> Task:
         regions = self.routing.situation.site.regions

@@ -20,6 +20,8 @@ class Draft(NamedTuple):
     """[robot]"""
     point: np.ndarray
     """[stop]"""
+    leg: np.ndarray
+    """[stop]: the cost of getting there from the stop before."""
     owner: np.ndarray
     """[item]: the robot that does it, or `ABSENT`. An end that is ruled out for everyone has robot 0."""
     distance: np.ndarray
@@ -55,6 +57,8 @@ class Rules(NamedTuple):
     """[task, task], among tasks of one stop that the same robot must do. It is empty where none does."""
     swap_chance: float
     """That a step also swaps stretches."""
+    two_way: bool
+    """Costs are nearly the same in both directions."""
 
 
 class Doors(NamedTuple):
@@ -128,9 +132,18 @@ def measure(model: Model, draft: Draft, robot: int) -> None:
     fleet, here, distance = model.fleet, robot, 0.0
     travel = fleet.travel[fleet.group[robot]]
     for stop in draft.stops[robot, : draft.length[robot]]:
-        distance, here = distance + travel[here, draft.point[stop]], draft.point[stop]
-    finish = fleet.finish[fleet.group[robot], here]
-    draft.distance[robot] = distance + finishing(finish, finals_of(model.ends, robot), draft.bans[robot])
+        draft.leg[stop], here = travel[here, draft.point[stop]], draft.point[stop]
+        distance += draft.leg[stop]
+    draft.distance[robot] = distance + last_leg(model, draft, robot)
+
+
+@inner_kernel
+def last_leg(model: Model, draft: Draft, robot: int) -> float:
+    length = draft.length[robot]
+    finish = model.fleet.finish[
+        model.fleet.group[robot], draft.point[draft.stops[robot, length - 1]] if length else robot
+    ]
+    return finishing(finish, finals_of(model.ends, robot), draft.bans[robot])
 
 
 @inner_kernel
@@ -141,6 +154,7 @@ def copy_draft(source: Draft, target: Draft, with_bans: bool) -> None:
             _copy(source.bans[robot], target.bans[robot])
     _copy(source.length, target.length)
     _copy(source.point, target.point)
+    _copy(source.leg, target.leg)
     _copy(source.owner, target.owner)
     _copy(source.distance, target.distance)
     _copy(source.dwell, target.dwell)

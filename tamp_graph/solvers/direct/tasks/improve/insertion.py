@@ -14,6 +14,7 @@ from tamp_graph.solvers.direct.tasks.improve.draft import (
     energy,
     finals_of,
     finishing,
+    last_leg,
     measure,
     points_of,
 )
@@ -47,11 +48,16 @@ def price(
     fleet, tasks, end = model.fleet, model.tasks, item - len(model.tasks.dwell)
     if end >= 0:
         return _price_end(model, draft, end, aim, rng)
-    least, chosen = np.inf, ABSENT
+    least, chosen, stop = np.inf, ABSENT, tasks.first_stop[item]
+    alone = tasks.first_stop[item + 1] == stop + 1 and len(points_of(tasks, stop)) == 1
+    simple = alone and model.rules.two_way and not len(model.rules.precedes)
     for robot in range(len(draft.length)):
         if tasks.allowed[item, robot] and only in (ABSENT, robot):
             distance, dwell, speed = draft.distance[robot], draft.dwell[robot], fleet.speed[robot]
-            added = _cheapest_placing(model, draft, item, robot, places, rng)
+            if simple:
+                added = _cheapest_gap(model, draft, item, robot, places, rng)
+            else:
+                added = _cheapest_placing(model, draft, item, robot, places, rng)
             cost = energy(aim, distance + added, dwell + tasks.dwell[item], speed) - energy(
                 aim, distance, dwell, speed
             )
@@ -69,19 +75,59 @@ def insert(model: Model, draft: Draft, item: int, robot: int, places: Places) ->
     if end >= 0:
         apply_bans(model, draft, end, robot, 1)
         return
-    first, count, position = (
-        tasks.first_stop[item],
-        tasks.first_stop[item + 1] - tasks.first_stop[item],
-        draft.length[robot],
-    )
+    first, position = tasks.first_stop[item], draft.length[robot]
+    count, change = tasks.first_stop[item + 1] - first, -last_leg(model, draft, robot)
     for stop in range(count - 1, -1, -1):
-        while position > places.gap[stop]:
-            position -= 1
-            route[position + stop + 1] = route[position]
+        _shift(route, places.gap[stop], position, stop + 1)
+        position = places.gap[stop]
         route[position + stop], draft.point[first + stop] = first + stop, places.point[stop]
+        draft.leg[first + stop] = 0.0
     draft.length[robot] += count
     draft.dwell[robot] += tasks.dwell[item]
-    measure(model, draft, robot)
+    travel = model.fleet.travel[model.fleet.group[robot]]
+    for stop in range(count):
+        for at in range(places.gap[stop] + stop, min(places.gap[stop] + stop + 2, draft.length[robot])):
+            leg = travel[draft.point[route[at - 1]] if at else robot, draft.point[route[at]]]
+            change, draft.leg[route[at]] = change + leg - draft.leg[route[at]], leg
+    draft.distance[robot] += change + last_leg(model, draft, robot)
+    if not draft.distance[robot] < np.inf:
+        measure(model, draft, robot)
+
+
+@inner_kernel
+def _shift(route: np.ndarray, first: int, end: int, by: int) -> None:
+    source, target = route[first:end], route[first + by : end + by]
+    for back in range(len(source)):
+        at = np.uint64(len(source) - 1 - back)
+        target[at] = source[at]
+
+
+@inner_kernel
+def _cheapest_gap(
+    model: Model, draft: Draft, task: int, robot: int, places: Places, rng: np.ndarray
+) -> float:
+    """`_cheapest_placing` for one stop at one point, where costs are the same in both directions.
+
+    By the triangle rule a gap adds at least twice the way to its far end, less twice its length.
+    """
+    fleet, route, point = (
+        model.fleet,
+        draft.stops[robot, : draft.length[robot]],
+        points_of(model.tasks, model.tasks.first_stop[task])[0],
+    )
+    travel, finish = fleet.travel[fleet.group[robot]], fleet.finish[fleet.group[robot], point]
+    onward, best = travel[point], len(route)
+    least = travel[draft.point[route[-1]] if len(route) else robot, point] - last_leg(model, draft, robot)
+    least += finishing(finish, finals_of(model.ends, robot), draft.bans[robot])
+    least = least if least < np.inf else np.inf
+    for gap in range(len(route)):
+        beyond = onward[np.uint32(draft.point[route[gap]])] - draft.leg[route[gap]]
+        if 2 * beyond < least:
+            added = beyond + travel[draft.point[route[gap - 1]] if gap else robot, point]
+            if added < least and draw(rng) > _BLINK:
+                least, best = added, gap
+    places.last_gap[0], places.point_in[best, 0] = best, point
+    return least
 
 
 @inner_kernel
@@ -108,7 +154,7 @@ def _cheapest_placing(
             added[0] = np.inf
         if room <= 0 or gap < low:
             continue
-        direct = travel[here, there] if gap < length else finishing(finish[here], finals, bans)
+        direct = draft.leg[route[gap]] if gap < length else finishing(finish[here], finals, bans)
         closed, closed_gap, opened, at = 0.0, 0, np.inf, here
         for stop in range(count):
             least, reached, follows, chosen = np.inf, np.inf, False, here

@@ -48,10 +48,11 @@ class Encoding:
     def empty_draft(self) -> Draft:
         robots, stops = self._problem.robots, len(self.model.rules.task_of)
         return Draft(
-            stops=np.zeros((robots, stops + 1), np.int64),
+            stops=np.zeros((robots, stops + 1), np.uint32),
             length=np.zeros(robots, np.int64),
-            point=np.zeros(stops, np.int64),
-            owner=np.full(len(self.model.rules.required), ABSENT),
+            point=np.zeros(stops, np.int32),
+            leg=np.zeros(stops),
+            owner=np.full(len(self.model.rules.required), ABSENT, np.int32),
             distance=np.zeros(robots),
             dwell=np.zeros(robots),
             bans=np.zeros(self._problem.may_finish.shape, np.int32),
@@ -100,9 +101,11 @@ class Encoding:
             [max(away[s] for s in task.stations) for task in self._tasks] + [np.inf] * len(ends)
         )
         task_of = np.repeat(np.arange(len(self._tasks)), np.diff(tasks.first_stop))
-        two_way = np.allclose(matrices.travel[0], matrices.travel[0].T, rtol=0.05)
+        every = 1 + len(problem.routing.points) // 200
+        sample = matrices.travel[0, ::every, ::every]
+        two_way = bool(np.allclose(sample, sample.T, rtol=0.05))
         swap_chance = 0.0 if two_way else (_STOPS_ALWAYS_SWAPPED / max(1, len(task_of))) ** 2
-        rules = Rules(task_of, load_change, required, remoteness, precedes, swap_chance)
+        rules = Rules(task_of, load_change, required, remoteness, precedes, swap_chance, two_way)
         ending = Ends(first_final, finals, bans, matrices.concerns[rows], wanted)
         return Model(problem.fleet, tasks, ending, rules, _doors(problem))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tamp_graph.runtime.compiled import inner_kernel
-from tamp_graph.solvers.direct.tasks.improve.draft import ABSENT, Draft, Model, draw, measure
+from tamp_graph.solvers.direct.tasks.improve.draft import ABSENT, Draft, Model, draw, last_leg, measure
 
 _STOPS_REMOVED = 12  # on average
 _LONGEST_STRING = 12
@@ -61,13 +61,18 @@ def apply_bans(model: Model, draft: Draft, end: int, owner: int, change: int) ->
 def close_gaps(model: Model, draft: Draft) -> None:
     task_of, owner = model.rules.task_of, draft.owner
     for robot in range(len(draft.length)):
-        route, kept = draft.stops[robot], 0
-        for position in range(draft.length[robot]):
-            route[kept] = route[position]
-            kept += owner[task_of[route[position]]] != ABSENT
+        route, travel = draft.stops[robot], model.fleet.travel[model.fleet.group[robot]]
+        kept, distance, after_gap = 0, 0.0, False
+        for stop in route[: draft.length[robot]]:
+            if owner[task_of[stop]] == ABSENT:
+                after_gap = True
+                continue
+            if after_gap:
+                draft.leg[stop] = travel[draft.point[route[kept - 1]] if kept else robot, draft.point[stop]]
+            route[kept], kept, distance, after_gap = stop, kept + 1, distance + draft.leg[stop], False
         if kept < draft.length[robot]:
             draft.length[robot] = kept
-            measure(model, draft, robot)
+            draft.distance[robot] = distance + last_leg(model, draft, robot)
 
 
 @inner_kernel

@@ -5,16 +5,18 @@ round that runs into the time limit cools by the clock.
 """
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.runtime.budget import Budget
-from tamp_graph.solvers.direct.scaling import Score
+from tamp_graph.runtime.budget import Budget, OutOfTime
+from tamp_graph.solvers.direct.scaling import IMPOSSIBLE, Score
 from tamp_graph.solvers.direct.tasks.improve.draft import Aim
 from tamp_graph.solvers.direct.tasks.improve.model import Encoding
 from tamp_graph.solvers.direct.tasks.improve.steps import Walk, take_steps
@@ -26,6 +28,8 @@ _PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap
 _COLD = 0.01  # of the typical rise in energy
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
 _ALL_MISSING = np.iinfo(np.int64).max
+
+Pause = Callable[[], None]
 
 
 class _Manner(NamedTuple):
@@ -51,16 +55,12 @@ _MANNERS = (
 
 
 class RuinAndRecreate:
-    """`offer` is given the best plan after each round. `pause` is called often, and may raise."""
+    """`pause` is called often, and may raise to end the search."""
 
-    def __init__(
-        self,
-        problem: TaskProblem,
-        bound: Score,
-        offer: Callable[[list[Shift]], None],
-        pause: Callable[[], None],
-    ) -> None:
-        self._problem, self._bound, self._offer, self._pause = problem, bound, offer, pause
+    def __init__(self, problem: TaskProblem, bound: Score) -> None:
+        self._problem, self._least_makespan = problem, bound.makespan
+        self.bound = bound
+        """It may be raised at any time. A plan that meets it ends the search."""
         self._encoding = encoding = Encoding(problem)
         tasks, items = encoding.model.tasks, len(encoding.model.rules.required)
         self._places = encoding.places()
@@ -83,84 +83,103 @@ class RuinAndRecreate:
         self._manners = cycle(_MANNERS)
         self._manner = next(self._manners)
         self._steps_a_second = math.inf
-        self._typical_rise = 0.0
+        self._typical_rise: float | None = None
 
-    def begin(self) -> None:
+    @property
+    def has_plan(self) -> bool:
+        return not self._walk.missing[1] and self._walk.best.distance.sum() < math.inf
+
+    def best_score(self) -> Score:
+        return self._score() if self.has_plan else IMPOSSIBLE
+
+    def best_shifts(self) -> list[Shift] | None:
+        shifts = self._encoding.shifts(self._walk.best) if self.has_plan else []
+        return [self._problem.with_best_points(*each) for each in enumerate(shifts)] or None
+
+    def begin(self, pause: Pause) -> None:
         """A first plan, unless a few hundred tries give none."""
-        with self._offering():
+        for _ in range(300):
             self._step(0.0, 1, settling=False)
-            for _ in range(300):
-                if not self._walk.missing[1]:
-                    return
-                self._pause()
-                self._step(0.0, 1, settling=False)
+            if self.has_plan:
+                return
+            pause()
 
-    def one_round(self, bound: Score, budget: Budget | None = None) -> None:
-        """Given the budget, a round that leaves too little time for the next lasts until the limit."""
-        self._bound = bound
-        steps, stops = self._round_steps, len(self._encoding.model.rules.task_of)
-        self._round_steps = max(steps, min(2 * steps, _LONGEST_ROUND * stops))
-        with self._offering():
-            if steps == self._round_steps:
-                self._restart()
-            self._typical_rise = self._typical_rise or self._descend()
-            self._anneal(
-                steps, budget.left if budget and budget.left < 3 * steps / self._steps_a_second else None
-            )
+    def one_round(self, pause: Pause, budget: Budget | None = None) -> None:
+        """Given the budget, the round that there is last time for lasts until the limit."""
+        steps, longest = self._round_steps, _LONGEST_ROUND * len(self._encoding.model.rules.task_of)
+        self._round_steps = max(steps, min(2 * steps, longest))
+        if steps == self._round_steps and self._typical_rise is not None:
+            self._restart()
+        if self._typical_rise is None:
+            self._typical_rise = self._descend(pause)
+        time_for = budget.left * self._steps_a_second if budget else math.inf
+        last = budget and (time_for < 3 * steps or time_for < min(20 * steps, 3 * longest))
+        self._anneal(steps, budget.left if budget and last else None, self._typical_rise, pause)
 
-    def _anneal(self, steps: int, seconds: float | None) -> None:
-        started, done, at_once = time.perf_counter(), 0, min(self._at_once, steps // 50)
-        while seconds or done < steps:
-            self._pause()
+    @contextmanager
+    def going_on(self, budget: Budget, wanted: bool) -> Iterator[Callable[[], bool]]:
+        """Round after round on another thread, if `wanted`. Gives a way to ask whether it still runs."""
+        ended = threading.Event()
+
+        def pause() -> None:
+            if ended.is_set() or not budget.left:
+                raise OutOfTime
+
+        def run() -> None:
+            with suppress(OutOfTime):
+                while wanted and not self.bound.proves(self.best_score()):
+                    self.one_round(pause, budget)
+
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(run)
+            try:
+                yield lambda: not wait([running], 0.02).done
+            finally:
+                ended.set()
+                running.result()
+
+    def _anneal(self, steps: int, seconds: float | None, typical_rise: float, pause: Pause) -> None:
+        started, done, at_once, heat = (
+            time.perf_counter(),
+            0,
+            min(self._at_once, steps // 50),
+            self._manner.heat,
+        )
+        while (seconds or done < steps) and not self.bound.proves(self.best_score()):
+            pause()
             share = (time.perf_counter() - started) / seconds if seconds else done / steps
-            heat = self._manner.heat
-            temperature = self._typical_rise * heat * (_COLD / heat) ** min(1, share / (1 - _SETTLING))
-            improved = self._step(temperature, at_once, settling=share > 1 - _SETTLING)
-            if improved and self._bound.proves(self._best_score()):
-                break
+            temperature = typical_rise * heat * (_COLD / heat) ** min(1, share / (1 - _SETTLING))
+            self._step(temperature, at_once, settling=share > 1 - _SETTLING)
             done += at_once
         self._steps_a_second = max(1, done) / (time.perf_counter() - started)
 
-    @contextmanager
-    def _offering(self) -> Iterator[None]:
-        """Offer the best draft afterwards, even if the time runs out."""
-        try:
-            yield
-        finally:
-            if not self._walk.missing[1]:
-                self._offer(self._encoding.shifts(self._walk.best))
-
     def _restart(self) -> None:
         self._walk = self._walk._replace(current=self._encoding.empty_draft())
-        self._walk.missing[0], self._manner, self._typical_rise = _ALL_MISSING, next(self._manners), 0.0
+        self._walk.missing[0], self._manner, self._typical_rise = _ALL_MISSING, next(self._manners), None
 
-    def _descend(self) -> float:
+    def _descend(self, pause: Pause) -> float:
         """Take only gains for a while, and return the median rise of the trials that were no gain."""
         rises, at_once = [], min(self._at_once, 100)
         for _ in range(0, 400, at_once):
-            self._pause()
+            pause()
             self._step(0.0, at_once, settling=False)
             rises.append(self._walk.rises[:at_once].copy())
         later = np.concatenate(rises[len(rises) // 2 :])
         later = later[(later > 1e-9 * self._walk.current.distance.sum()) & (later < np.inf)]
         return float(np.median(later)) if len(later) else 0.0
 
-    def _step(self, temperature: float, steps: int, *, settling: bool) -> bool:
-        """Returns whether that gave a better plan."""
-        encoding, walk, aim = self._encoding, self._walk, self._aim(settling)
-        improved = take_steps(
-            encoding.model, encoding.conditions, walk, self._places, aim, temperature, steps
-        )
-        return improved and not walk.missing[1]
+    def _step(self, temperature: float, steps: int, *, settling: bool) -> None:
+        encoding, aim = self._encoding, self._aim(settling)
+        take_steps(encoding.model, encoding.conditions, self._walk, self._places, aim, temperature, steps)
 
     def _aim(self, settling: bool) -> Aim:
         if not self._problem.timed:
             return Aim(1.0, math.inf, 1.0)
         _, weight, sooner, softness = self._manner
-        target = max(self._bound.makespan, self._best_score().makespan * (1 if settling else 1 - sooner))
+        target = max(self._least_makespan, self._score().makespan * (1 if settling else 1 - sooner))
         return Aim(weight / float(self._problem.fleet.speed.mean()), target, max(softness * target, 1e-9))
 
-    def _best_score(self) -> Score:
+    def _score(self) -> Score:
         best = self._walk.best
         makespan = (
             (best.distance / self._problem.fleet.speed + best.dwell).max() if self._problem.timed else 0

@@ -47,9 +47,9 @@ class Walk(NamedTuple):
 @inner_kernel
 def take_steps(
     model: Model, trees: Conditions, walk: Walk, places: Places, aim: Aim, temperature: float, steps: int
-) -> bool:
-    """Returns whether `best` changed. A draft that lacks less is always accepted."""
-    current, trial, with_bans, improved = walk.current, walk.trial, len(model.ends.wanted) > 0, False
+) -> None:
+    """A draft that lacks less is always accepted."""
+    current, trial, with_bans = walk.current, walk.trial, len(model.ends.wanted) > 0
     for robot in range(len(current.length)):
         measure(model, current, robot)
     level = _total_energy(model, current, aim)
@@ -62,12 +62,11 @@ def take_steps(
             missing == walk.missing[1] and _is_better(model, trial, walk.best, aim)
         ):
             copy_draft(trial, walk.best, with_bans)
-            walk.missing[1], improved = missing, True
+            walk.missing[1] = missing
         tolerated = np.inf if missing else -temperature * math.log(1 - draw(walk.rng))
         if missing < walk.missing[0] or (missing == walk.missing[0] and rise <= tolerated):
             copy_draft(trial, current, with_bans)
             walk.missing[0], level = missing, _total_energy(model, current, aim)
-    return improved
 
 
 @inner_kernel

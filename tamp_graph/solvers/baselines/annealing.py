@@ -1,6 +1,7 @@
 """Simulated annealing over which robot serves which goal, and in what order."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tamp_graph.runtime.compiled import inner_kernel, kernel
 from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.direct.goals import Goal, drawn_conjunctions
 from tamp_graph.solvers.direct.routing import Matrices, Routes, RoutingProblem, Tour
+from tamp_graph.solvers.direct.warm_up import smallest_problem
 from tamp_graph.solvers.parameters import Annealing
 
 _WORK_AT_ONCE = 20_000_000  # tour entries summed between looks at the clock
@@ -36,6 +38,11 @@ class _Rules(NamedTuple):
     end_goals: np.ndarray
     penalty: float
     """More than any tours cost, charged for each broken rule."""
+
+
+@cache
+def load_annealing() -> None:
+    anneal(smallest_problem(), Annealing(1, cooling=0.01), Budget(3600))
 
 
 def best_of_draws(

@@ -1,0 +1,144 @@
+"""What large maps and missions bring into play, forced on small ones where the answer is known."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from tamp_graph import Planner, Site, limits
+from tamp_graph.paths.table import DistanceTable
+from tamp_graph.runtime.budget import OutOfTime
+from tamp_graph.runtime.reporting import Reporter
+from tamp_graph.solvers.direct import astar, parts, routing
+from tamp_graph.solvers.direct.tasks import solver
+from tests.generate import random_errands, working_site
+from tests.job_oracle import JobOracle
+from tests.oracle import text
+from tests.solvers.test_tasks import against_brute_force
+
+
+@pytest.fixture
+def tables(monkeypatch):
+    """In place of trees, and so slow that a plan is sketched first."""
+    monkeypatch.setattr(routing, "_CELLS_IN_TREES", 0)
+    monkeypatch.setattr(routing, "_FEW_POINTS", 0)
+    monkeypatch.setattr(routing, "_LONG_SECONDS", 1e-12)
+    monkeypatch.setattr("tamp_graph.solvers.direct.tasks.improve.search._FIRST_ROUND", 50)
+
+
+@pytest.mark.usefixtures("tables")
+def test_tables_and_legs_equal_brute_force():
+    tally = against_brute_force(range(300, 340))
+    assert tally["optimal"] > 100
+    assert tally["feasible"] == tally["unknown"] == 0
+
+
+def rooms(rng, count, robots=3):
+    """They may overlap, and hold a start."""
+    corners = [(rng.randrange(22), rng.randrange(22)) for _ in range(count)]
+    return Site.from_dict(
+        {
+            "map": {"grid": "\n".join(["." * 26] * 26), "moves": rng.choice([4, 8])},
+            "regions": {f"a{i}": {"rect": [x, y, x + 3, y + 3]} for i, (x, y) in enumerate(corners)},
+            "robots": {f"r{i}": [rng.randrange(26), rng.randrange(26)] for i in range(robots)},
+        }
+    )
+
+
+def visit_all(site):
+    return " and ".join(f"visit({region})" for region in site.regions)
+
+
+@pytest.mark.parametrize("objective", ["distance", "time"])
+def test_there_is_a_plan_and_a_bound_before_any_table(request, monkeypatch, objective):
+    def too_slow(*_):
+        raise OutOfTime
+
+    site = rooms(random.Random(0), 8)
+    mission = f"{visit_all(site)} and carry(a1, a2) and home(r0)"
+    best = Planner(site).plan(mission, minimize=objective)
+    request.getfixturevalue("tables")
+    monkeypatch.setattr(DistanceTable, "between", too_slow)
+    plan = Planner(site).plan(mission, minimize=objective)
+    assert (best.status, plan.status) == ("optimal", "feasible")
+    assert 0 < plan.lower_bound <= best.lower_bound
+
+
+def test_entrances_past_the_limit_are_thinned_and_prove_nothing(monkeypatch):
+    for seed in range(10):
+        site = rooms(random.Random(seed), 7)
+        best = Planner(site).plan(visit_all(site), solver="direct")
+        with monkeypatch.context() as patch:
+            patch.setattr(limits, "MISSION_POINTS", 20)
+            plan = Planner(site).plan(visit_all(site), solver="direct")
+        assert 0 < plan.lower_bound <= best.cost <= plan.cost
+        assert plan.status == "feasible"
+
+
+def test_the_bound_from_walks_is_true_and_tight(monkeypatch):
+    ratios, walks = [], solver.bounds_by_walks
+    for seed in range(24):
+        rng = random.Random(seed)
+        site, bounds = rooms(rng, 9, robots=1 + seed % 3), []
+        ending = ["", " and home", " and park(a0, a1)", " and visit(a3, r0) and end(a2)"][seed % 4]
+        best = Planner(site).plan(visit_all(site) + ending, solver="direct")
+
+        def recording(*given, bounds=bounds):
+            bounds += walks(*given)
+            raise OutOfTime
+
+        with monkeypatch.context() as patch:
+            solver._load(walks, solver.Budget())
+            patch.setattr(solver, "_loaded", {*solver._loaded, recording})
+            patch.setattr(astar, "_GOALS", -1)
+            for name, value in (("_QUICK_STEPS", -1), ("bounds_by_walks", recording), ("suits_walks", bool)):
+                patch.setattr(solver, name, value)
+            Planner(site).plan(visit_all(site) + ending, solver="direct")
+        assert max(bounds, default=0) <= best.cost, seed
+        ratios += [max(bounds) / best.cost] if bounds and not ending else []
+    assert len(ratios) > 3
+    assert min(ratios) > 0.95
+
+
+def test_independent_parts_equal_brute_force(monkeypatch):
+    monkeypatch.setattr(parts, "_FEW_TERMS", 0)
+    tally, split = Counter(), parts.independent_parts
+
+    def counting(*given, **options):
+        tally["split"] += bool(found := split(*given, **options))
+        return found
+
+    monkeypatch.setattr("tamp_graph.solvers.direct.solver.independent_parts", counting)
+
+    def named(part, rng, robots):
+        if part[0] in ("and", "or"):
+            return (part[0], [named(operand, rng, robots) for operand in part[1]])
+        if part[0] in ("not", "park", "home") or (part[0] == "avoid" and rng.random() < 0.5):
+            return part
+        return (*part[:2], rng.choice(robots), *part[3:])
+
+    for seed in range(100):
+        rng = random.Random(seed)
+        spec = working_site(rng)
+        oracle, planner = JobOracle(spec), Planner(Site.from_dict(spec))
+        for mission in (named(random_errands(rng, spec), rng, list(spec["robots"])) for _ in range(6)):
+            for objective, best in oracle.best(mission).items():
+                plan = planner.plan(text(mission), minimize=objective, solver="direct")
+                assert oracle.fault(mission, plan, best) is None, (seed, text(mission), objective)
+                tally[plan.status] += 1
+    assert min(tally["split"], tally["optimal"], tally["infeasible"]) > 200
+    assert tally["feasible"] == 0
+
+
+def test_a_search_uses_its_time_and_shows_how_it_stands():
+    shown = []
+
+    class Watching(Reporter):
+        status = staticmethod(shown.append)
+
+    site = rooms(random.Random(3), 60)
+    plan = Planner(site, _reporter=Watching()).plan(visit_all(site), solver="direct", time_limit=2)
+    assert "time limit" in plan.reason
+    costs = [float(line.split()[1][:-1]) for line in shown if line.startswith("best")]
+    assert costs == sorted(costs, reverse=True)
+    assert 0 < float(shown[-1].split()[-1]) <= plan.lower_bound + 1e-3 < plan.cost <= costs[-1] + 1e-3
