@@ -91,9 +91,9 @@ def rooms(data: Path, report: Report) -> None:
 
 def again(data: Path, report: Report) -> None:
     with tempfile.TemporaryDirectory() as os.environ["TAMP_GRAPH_CACHE"]:
-        first, second = (plan_all(with_rooms(data, 0, 12, 0, 0.05), 60) for _ in range(2))
+        first, second = (plan_all(with_rooms(data, 0, 8, 0, 0.05), 60) for _ in range(2))
     os.environ["TAMP_GRAPH_CACHE"] = "off"
-    title = f"12 rooms at 0.05 m, {first.status} in {first.seconds:.1f} s: a second run, over the first"
+    title = f"8 rooms at 0.05 m, {first.status} in {first.seconds:.1f} s: a second run, over the first"
     report.row(title, second.seconds / first.seconds, "x")
 
 

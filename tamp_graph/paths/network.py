@@ -90,9 +90,10 @@ class Network:
 
     def guess(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """[source, target]: as the crow flies, or infinite where there may be no way."""
+        from scipy.spatial.distance import cdist
+
         island, is_mainland = self._islands
-        (x, y), (to_x, to_y) = (np.nan_to_num(self.map.coordinates(nodes)).T for nodes in (sources, targets))
-        guessed = np.hypot(x[:, None] - to_x, y[:, None] - to_y)
+        guessed = cdist(*(np.nan_to_num(self.map.coordinates(nodes)) for nodes in (sources, targets)))
         linked = (island[sources, None] == island[targets]) & is_mainland[targets]
         guessed[~linked & (sources[:, None] != targets)] = np.inf
         return guessed

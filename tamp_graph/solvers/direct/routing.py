@@ -26,7 +26,7 @@ _FEW_POINTS, _MIDDLING_MAP = 24, 400_000
 _ROUGH_POINTS = 400
 _LONG_SECONDS = 0.4
 _SHARE_FOR_DISTANCES = 0.8
-_SECONDS_A_STEP = 4e-6
+_SECONDS_A_STEP, _SECONDS_A_NEW_STEP = 3e-6, 15e-6
 
 Tour = tuple[list[int], int]
 """The points that a robot goes to after its start, and the class that it finishes in."""
@@ -161,7 +161,8 @@ class RoutingProblem:
 
     def seconds_to_spell(self, distance: float) -> float:
         """Roughly how long routes of this length take to write out and check."""
-        return _SECONDS_A_STEP * (1 if self._few else 3) * distance / self.roadmap.mean_step
+        steps = distance / self.roadmap.mean_step
+        return _SECONDS_A_STEP * steps + _SECONDS_A_NEW_STEP * min(steps, self.situation.site.map.size)
 
     def _leg(self, closure: Closure, source: int, targets: Any) -> tuple[float, list[int]]:
         if not self._few:
@@ -285,7 +286,7 @@ class RoutingProblem:
                 if classes:
                     backwards = self.roadmap.network(closure).reversed.distances(classes, self.points, watch)
                     finish[group, :, -len(classes) :] = backwards.T
-        return travel[0][None] if len(travel) == 1 else np.array(travel), finish
+        return _stacked(travel), finish
 
     def _guess(self) -> tuple[np.ndarray, np.ndarray]:
         travel, (finish, classes), points = [], self._tables(), np.array(self.points)
@@ -294,7 +295,11 @@ class RoutingProblem:
             for final, nodes in enumerate(classes, -len(classes)):
                 some = network.guess(points, nodes[:: 1 + len(nodes) // 32]).min(axis=1)
                 finish[group, :, final] = np.where(np.isin(points, nodes), 0, some)
-        return np.array(travel), finish
+        return _stacked(travel), finish
+
+
+def _stacked(tables: list[np.ndarray]) -> np.ndarray:
+    return tables[0][None] if len(tables) == 1 else np.array(tables)
 
 
 def _most_each(sizes: list[int], total: int) -> int | None:

@@ -23,6 +23,7 @@ _QUICK_STEPS = 100_000_000
 _MOST_STEPS = 30_000_000_000
 _STEPS_A_SECOND = 2e9  # at the very best
 _SECONDS_FOR_A_TREE = 0.3
+_SECONDS_FOR_A_SKETCH = 0.15
 _CIRCUIT_POINTS = 1_200
 
 _loaded: set[Callable[..., object]] = set()
@@ -57,7 +58,7 @@ def sketch(rough: RoutingProblem, timed: bool, budget: Budget) -> Routes | None:
     improving = RuinAndRecreate(problem, NO_BOUND)
     with suppress(OutOfTime):
         improving.begin(budget.require_time)
-        with budget.sparing(0.9 * budget.left):
+        with budget.sparing(max(0.9 * budget.left, budget.left - _SECONDS_FOR_A_SKETCH)):
             improving.one_round(budget.require_time)
     routes = problem.routes(shifts) if (shifts := improving.best_shifts()) else None
     return routes if routes and routes.cost < math.inf else None

@@ -19,9 +19,9 @@ from tamp_graph.solvers.direct.tasks.problem import TaskProblem
 _STATIONS = 120
 _LEAST_POINTS, _POINTS_A_STATION = 150, 3
 _COARSE_POINTS = 8
-_COARSE_STEPS, _FINE_STEPS = 150, 60
+_COARSE_STEPS, _FINE_STEPS = 150, 150
 _WORK = 1_500_000  # stations cubed, times the sets of neighbours that each may remember
-_ROUNDING = 1e-5  # of float32 sums, relative to their terms
+_ROUNDING = 4e-16  # of the terms' size, for each call
 _BARRED = -1
 
 
@@ -56,10 +56,10 @@ def bounds_by_walks(problem: TaskProblem, known: Callable[[], float], budget: Bu
     for some, steps, pace, until in ((coarse, _COARSE_STEPS, 1.0, 0.6), (stations, _FINE_STEPS, 0.1, 0.0)):
         points, deadline = np.concatenate(some), until * budget.left
         setting_out = travel[: problem.robots, points] - finishing.diagonal()[:, None]
-        costs = (np.ascontiguousarray(c, np.float32) for c in (travel[np.ix_(points, points)], setting_out))
+        first, finish = np.cumsum([0, *map(len, some)]), finishing.min(axis=0)[points]
         walks = _Walks(
-            np.cumsum([0, *map(len, some)]), *costs, finishing.min(axis=0)[points].astype(np.float32), memory
-        )  # type: ignore[call-arg]
+            first, travel[np.ix_(points, points)], np.ascontiguousarray(setting_out), finish, memory
+        )
         for bound in _ascend(walks, prices, lambda: known() - idle, steps, pace):
             yield max(0.0, bound + idle) if some is stations else 0.0
             if budget.left <= deadline:
@@ -100,14 +100,14 @@ def _ascend(
 ) -> Iterator[float]:
     """The volume algorithm: each step goes from the best `prices` along an averaged subgradient."""
     count, best, heading, trial = len(walks.memory), -math.inf, np.zeros(len(prices)), prices.copy()
-    labels = np.empty((count, walks.memory.shape[2], len(walks.finish)), np.float32)
+    labels = np.empty((count, walks.memory.shape[2], len(walks.finish)))
     for _ in range(steps):
-        rewards, charges = trial[:count].astype(np.float32), trial[count:].astype(np.float32)
+        rewards, charges = trial[:count], trial[count:]
         cost, uses = _cheapest_walk(walks, rewards, charges, labels)
-        bound = cost + float(rewards.sum(dtype=float) - charges.sum(dtype=float))
+        bound = cost + float(rewards.sum() - charges.sum())
         if bound == math.inf:  # the points that were left out may be the only way
             return
-        yield bound - _ROUNDING * count / 20 * (abs(known()) + 2 * abs(trial).sum())
+        yield bound - _ROUNDING * count * (abs(known()) + 2 * abs(trial).sum())
         slope = np.concatenate([1 - uses[:count], uses[count:] - 1])
         pace *= 1.15 if bound > best else 0.93
         heading = slope if best == -math.inf else 0.25 * slope + 0.75 * heading
@@ -129,14 +129,14 @@ def _cheapest_walk(
 ) -> tuple[float, np.ndarray]:
     """Its cost, and how often it uses each station and robot. `labels[call, set, point]` is scratch."""
     count, points = len(rewards), len(walks.finish)
-    afresh, by = np.full(points, np.inf, np.float32), np.zeros(points, np.int64)
+    afresh, by = np.full(points, np.inf), np.zeros(points, np.int64)
     for robot in range(len(charges)):
         for point in range(points):
             if walks.setting_out[robot, point] + charges[robot] < afresh[point]:
                 afresh[point], by[point] = walks.setting_out[robot, point] + charges[robot], robot
-    merged, live = np.empty((labels.shape[1], points), np.float32), np.zeros(labels.shape[1], np.bool_)
+    merged, live = np.empty((labels.shape[1], points)), np.zeros(labels.shape[1], np.bool_)
     finished, last = (
-        np.zeros(count + 1, np.float32),
+        np.zeros(count + 1),
         np.zeros((count + 1, 2), np.int64),
     )  # after so many calls
     for call in range(count):
@@ -192,19 +192,19 @@ def _is_useful(labels: np.ndarray, known: int, first: int, end: int) -> bool:
 @inner_kernel
 def _reward(walks: _Walks, labels: np.ndarray, rewards: np.ndarray, last: np.ndarray) -> float:
     """Also drops labels that cost no less than one that remembers less. Returns the cheapest finish."""
-    least = np.float32(np.inf)
+    least = np.inf
     for known in range(len(labels) - 1, -1, -1):
         row, bits = labels[known], known
         while bits:
             fewer, bits = labels[known ^ (bits & -bits)], bits & (bits - 1)
             for point in range(len(row)):
-                row[point] = np.float32(np.inf) if fewer[point] <= row[point] else row[point]
+                row[point] = np.inf if fewer[point] <= row[point] else row[point]
         for station in range(len(rewards)):
             for point in range(walks.first[station], walks.first[station + 1]):
                 row[point] -= rewards[station]
                 if row[point] + walks.finish[point] < least:
                     least, last[0], last[1] = row[point] + walks.finish[point], known, point
-    return least  # type: ignore[return-value]
+    return least
 
 
 @kernel

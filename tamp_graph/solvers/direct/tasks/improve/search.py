@@ -27,6 +27,7 @@ _LONGEST_ROUND = 1_000  # steps for each stop; from there on, more rounds do bet
 _PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap and each point of its task
 _COLD = 0.01  # of the typical rise in energy
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
+_HEAD_START = 0.5  # seconds, in which a quick proof has the machine to itself
 _ALL_MISSING = np.iinfo(np.int64).max
 
 Pause = Callable[[], None]
@@ -79,7 +80,7 @@ class RuinAndRecreate:
         points = max(1, len(tasks.points) // max(1, len(problem.stations)))
         placings = (len(tasks.station) + 4 * problem.robots + len(encoding.conditions.item)) * points
         self._at_once = max(1, _PLACINGS_AT_ONCE // placings)
-        self._round_steps = _FIRST_ROUND
+        self._round_steps = min(_FIRST_ROUND, 100 + len(tasks.station) ** 2 // 4)
         self._manners = cycle(_MANNERS)
         self._manner = next(self._manners)
         self._steps_a_second = math.inf
@@ -119,23 +120,29 @@ class RuinAndRecreate:
     @contextmanager
     def going_on(self, budget: Budget, wanted: bool) -> Iterator[Callable[[], bool]]:
         """Round after round on another thread, if `wanted`. Gives a way to ask whether it still runs."""
-        ended = threading.Event()
+        ended, awaited = threading.Event(), threading.Event()
 
         def pause() -> None:
             if ended.is_set() or not budget.left:
                 raise OutOfTime
 
         def run() -> None:
+            awaited.wait(_HEAD_START)
             with suppress(OutOfTime):
-                while wanted and not self.bound.proves(self.best_score()):
+                while wanted and not ended.is_set() and not self.bound.proves(self.best_score()):
                     self.one_round(pause, budget)
+
+        def is_running() -> bool:
+            awaited.set()
+            return not wait([running], 0.02).done
 
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(run)
             try:
-                yield lambda: not wait([running], 0.02).done
+                yield is_running
             finally:
                 ended.set()
+                awaited.set()
                 running.result()
 
     def _anneal(self, steps: int, seconds: float | None, typical_rise: float, pause: Pause) -> None:
