@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+import operator
 
 from tests.oracle import CHAINS, Oracle, holds, place
 
@@ -29,21 +30,30 @@ class JobOracle(Oracle):
 
     def best(self, mission):
         """For each objective, the best (makespan, distance), or None."""
-        scores = []
-        for days in itertools.product(*(self.days(robot, mission).items() for robot in self.robots)):
-            jobs = [job for (_, _, own), _ in days for job in own]
-            visited = {robot: seen | own for robot, ((seen, _, own), _) in zip(self.robots, days)}
-            ends = {robot: end for robot, ((_, end, _), _) in zip(self.robots, days)}
-            if len(set(jobs)) == len(jobs) and holds(mission, visited, ends):
-                durations = [
-                    cost / self.speed[robot] + sum(self.dwell[region] for job in own for region in job[1])
-                    for robot, ((_, _, own), cost) in zip(self.robots, days)
-                ]
-                scores.append((max(durations), sum(cost for _, cost in days)))
-        if not scores:
-            return {"time": None, "distance": None}
-        soonest = [score for score in scores if score[0] <= min(scores)[0] * (1 + 1e-12)]
-        return {"time": min(soonest, key=lambda s: s[1]), "distance": min(scores, key=lambda s: s[1])}
+        options = [
+            [
+                (self.duration(robot, cost, jobs), cost, seen, end, jobs)
+                for (seen, end, jobs), cost in self.days(robot, mission).items()
+            ]
+            for robot in self.robots
+        ]
+        soonest = shortest = math.inf, math.inf
+        for days in itertools.product(*options):
+            durations, costs, seen, ends, jobs = zip(*days)
+            score = round(max(durations), 10), sum(costs)
+            if score < soonest or score[1] < shortest[1]:
+                visited = dict(zip(self.robots, map(operator.or_, seen, jobs)))
+                once = sum(map(len, jobs)) == len(frozenset().union(*jobs))
+                if once and holds(mission, visited, dict(zip(self.robots, ends))):
+                    soonest, shortest = min(soonest, score), min(shortest, score, key=lambda s: s[1])
+        return (
+            {"time": soonest, "distance": shortest}
+            if soonest[0] < math.inf
+            else {"time": None, "distance": None}
+        )
+
+    def duration(self, robot, cost, jobs):
+        return cost / self.speed[robot] + sum(self.dwell[region] for job in jobs for region in job[1])
 
     def days(self, robot, mission):
         """The least distance for each (what it passed, where it ends, the jobs that it did)."""
