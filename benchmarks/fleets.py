@@ -1,6 +1,5 @@
 """Loads and finishing soonest on a MovingAI warehouse, beside CP-SAT, PyVRP and OR-Tools routing."""
 
-import argparse
 import dataclasses
 import math
 import random
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from benchmarks import fleet_peers, isolated
 from benchmarks.movingai import on_map
-from benchmarks.report import Report
+from benchmarks.report import Report, run_parts
 from tamp_graph import Plan, Planner, Site
 from tamp_graph.site.vehicle import Vehicle
 
@@ -89,16 +88,5 @@ def large(data: Path, report: Report) -> None:
         report.row("  peak memory", peak / 1e9, "GB", ("<", 1))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (soonest, proofs, loads, large)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help=f"a folder with {WAREHOUSE}")
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    options, report = parser.parse_args(), Report()
-    for name in options.only:
-        parts[name](options.data, report)
-    report.finish()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, WAREHOUSE, soonest, proofs, loads, large)

@@ -1,6 +1,5 @@
 """Rooms on real floors, and missions with many targets, each from the map with nothing cached."""
 
-import argparse
 import logging
 import math
 import os
@@ -160,19 +159,8 @@ def growth(data: Path, report: Report) -> None:
         report.row("  peak memory of a 10 s search", large[2] / 1e9, "GB", ("<", 2))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (distances, rooms, again, cells, named, growth)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with ros/nav2_*/ and movingai/")
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    options, report = parser.parse_args(), Report()
+if __name__ == "__main__":
     os.environ["TAMP_GRAPH_CACHE"] = "off"
     logging.getLogger("tamp_graph").setLevel(logging.ERROR)
-    plan_all(with_rooms(options.data, 1, 3, 0), 1)  # loads the kernels
-    for name in options.only:
-        parts[name](options.data, report)
-    report.finish()
-
-
-if __name__ == "__main__":
-    main()
+    load_kernels()
+    run_parts(__doc__, "ros/nav2_*/ and movingai/", distances, rooms, again, cells, named, growth)

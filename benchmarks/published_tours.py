@@ -1,13 +1,12 @@
 """Public instances of order, pick-up and delivery, and min-max tours, against their published values."""
 
-import argparse
 import itertools
 import math
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.report import Report
+from benchmarks.report import Report, run_parts
 from tamp_graph import Plan, Planner, Site
 
 SECONDS = 30
@@ -109,16 +108,5 @@ def min_max(data: Path, report: Report) -> None:
             report.row(title, 100 * (round(plan.makespan, 4) / best - 1), "%", ("<=", 1))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (sop, grubhub, min_max)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with sop/, tsppd/ and tsplib/")
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    options, report = parser.parse_args(), Report()
-    for name in options.only:
-        parts[name](options.data, report)
-    report.finish()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, "sop/, tsppd/ and tsplib/", sop, grubhub, min_max)

@@ -1,10 +1,12 @@
 """Timing, and a table of figures beside their targets."""
 
+import argparse
 import operator
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -42,3 +44,15 @@ class Report:
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def run_parts(description: str | None, folders: str, *parts: Callable[[Path, Report], None]) -> None:
+    """A benchmark's command line: a data folder, and `--only` to choose among its parts."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help=f"a folder with {folders}")
+    parser.add_argument("--only", nargs="+", choices=named, default=named)
+    options, report = parser.parse_args(), Report()
+    for name in options.only:
+        named[name](options.data.resolve(), report)
+    report.finish()
