@@ -14,12 +14,13 @@ from benchmarks import fleet_peers, isolated
 from benchmarks.fleets import WAREHOUSE, seconds_to_prove, visits
 from benchmarks.instances import scatter
 from benchmarks.movingai import on_map
-from benchmarks.report import Report, timed
+from benchmarks.report import Report, run_parts, timed
 from tamp_graph import Plan, Planner, Site
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.paths.roadmap import Closure, Roadmap
 from tamp_graph.paths.shortest import mainland
 from tamp_graph.runtime.reporting import Reporter
+from tamp_graph.solvers.direct.warm_up import load_kernels
 
 FLOORS = ("nav2_warehouse/warehouse.yaml", 4.0), ("nav2_depot/depot.yaml", 2.0)  # and the side of a room
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from tamp_graph.runtime.background import interrupt_heeded
 from tamp_graph.runtime.reporting import QUIET, Reporter
 
 DEFAULT_SECONDS = 60.0
@@ -90,10 +91,11 @@ class Budget:
         """Where the reporter allows it, Ctrl-C ends the budget and keeps what has been found."""
         try:
             yield
-        except KeyboardInterrupt:
-            if not self.reporter.absorb_interrupt():
+        except (KeyboardInterrupt, SystemError) as error:
+            if not (_is_interrupt(error) and self.reporter.absorb_interrupt()):
                 raise
             self._interrupted = True
+            interrupt_heeded.set()
 
     @contextmanager
     def stage(self, description: str) -> Iterator[Callable[[], None]]:
@@ -107,3 +109,10 @@ class Budget:
                 left = self.left
 
             yield tick
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C comes wrapped in a SystemError if it falls while a kernel hands back its arrays."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)

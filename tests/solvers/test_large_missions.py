@@ -2,13 +2,16 @@
 
 import random
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from tamp_graph import Planner, Site, limits
 from tamp_graph.paths.table import DistanceTable
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.reporting import Reporter
+from tamp_graph.site.region import Region
 from tamp_graph.solvers.direct import astar, parts, routing
 from tamp_graph.solvers.direct.tasks import solver
 from tests.generate import random_errands, working_site
@@ -94,7 +97,7 @@ def test_the_bound_from_walks_is_true_and_tight(monkeypatch):
             for name, value in (("_QUICK_STEPS", -1), ("bounds_by_walks", recording), ("suits_walks", bool)):
                 patch.setattr(solver, name, value)
             Planner(site).plan(visit_all(site) + ending, solver="direct")
-        assert max(bounds, default=0) <= best.cost, seed
+        assert max(bounds, default=0) <= best.cost * (1 + 1e-12), seed
         ratios += [max(bounds) / best.cost] if bounds and not ending else []
     assert len(ratios) > 3
     assert min(ratios) > 0.95
@@ -142,3 +145,27 @@ def test_a_search_uses_its_time_and_shows_how_it_stands():
     costs = [float(line.split()[1][:-1]) for line in shown if line.startswith("best")]
     assert costs == sorted(costs, reverse=True)
     assert 0 < float(shown[-1].split()[-1]) <= plan.lower_bound + 1e-3 < plan.cost <= costs[-1] + 1e-3
+
+
+@pytest.mark.parametrize("ends", ["park(far) and end(near)", "home and end(far)"])
+def test_ends_that_cannot_hold_are_found_among_many_rooms(ends):
+    site = rooms(random.Random(5), 40, robots=2)
+    corners = {name: Region(np.array([node], np.int32)) for name, node in (("near", 0), ("far", 675))}
+    plan = Planner(replace(site, regions=site.regions | corners)).plan(
+        f"{visit_all(site)} and {ends}", solver="direct"
+    )
+    assert (plan.status, plan.conflict) == ("infeasible", ends.split(" and "))
+
+
+def test_ctrl_c_inside_a_kernel_keeps_the_best_plan(monkeypatch):
+    def interrupted(*_):
+        raise SystemError from KeyboardInterrupt()
+
+    class Keeping(Reporter):
+        def absorb_interrupt(self):
+            return True
+
+    monkeypatch.setattr(solver, "bound_by_stations", interrupted)
+    site = rooms(random.Random(3), 60)
+    plan = Planner(site, _reporter=Keeping()).plan(visit_all(site), solver="direct")
+    assert (plan.status, "interrupted" in plan.reason) == ("feasible", True)

@@ -25,6 +25,7 @@ from tamp_graph.solvers.direct.separation import separation_bound
 
 _CASES_BEFORE_DRAWS = 20
 _TERMS_OF_A_QUICK_CASE = 40
+_SECONDS_A_DISTANCE = 4e-8  # for the engines to get going
 
 
 def solve_by_cases(
@@ -119,17 +120,29 @@ class _Cases:
         if formula == FALSE:
             return Outcome(None, IMPOSSIBLE, True)
         problem = self._problem(formula)
-        if not problem.complete:
-            self._floor = max(self._floor, self._separation(self._budget.left / 10))
+        if problem.complete:
+            return self._solve_problem(problem, formula, minimize, hasty)
+        self._floor = max(self._floor, self._separation(self._budget.left / 10))
+        routes, _, settled = self._solve_problem(problem, formula, minimize, hasty)
+        with suppress(OutOfTime):  # the distances are kept, so the time left may pay for more entrances
+            if settled and not hasty and len(self._problem(formula).points) > len(problem.points):
+                finer = self._solve(formula, minimize, hasty=hasty)
+                if finer.exact or (finer.routes and not (routes and finer.routes.score > routes.score)):
+                    return finer
+        return Outcome(routes, NO_BOUND, False)
+
+    def _solve_problem(
+        self, problem: RoutingProblem, formula: Formula, minimize: str | None, hasty: bool
+    ) -> Outcome:
+        if self.reserve:
+            self._budget.require_time(_SECONDS_A_DISTANCE * problem.matrices.travel.size)
         found = None if self._as_tasks else search_quickly(problem, any_plan=minimize is None)
         if found and (found.exact or found.tours):
             bound = Score(0.0, found.bound) if found.bound < math.inf else IMPOSSIBLE
-            outcome = Outcome(problem.routes(found.tours) if found.tours else None, bound, found.exact)
-        else:
-            outcome = self._tasks().solve_tasks(
-                problem, minimize, self._budget, lambda: self._may_hold_unordered(formula), hasty=hasty
-            )
-        return outcome if problem.complete else Outcome(outcome.routes, NO_BOUND, False)
+            return Outcome(problem.routes(found.tours) if found.tours else None, bound, found.exact)
+        return self._tasks().solve_tasks(
+            problem, minimize, self._budget, lambda: self._may_hold(formula), hasty=hasty
+        )
 
     def _problem(self, formula: Formula) -> RoutingProblem:
         return RoutingProblem(self._roadmap, self._situation, formula, self._budget, before_long=self._sketch)
@@ -157,27 +170,34 @@ class _Cases:
                 break
         if self.reserve and self._minimize is None:
             raise OutOfTime
+        if not (self.reserve or self._relaxing or self._may_hold(self._formula)):
+            self._floor = IMPOSSIBLE
+            raise OutOfTime
         of_what = self._minimize != "time"
         self._budget.show(self.reserve.score[of_what] if self.reserve else math.inf, 0.0)
         self._floor = self._separation(0)
         self._budget.show(math.inf, self._floor[of_what])
 
-    def _may_hold_unordered(self, formula: Formula) -> bool:
-        """With each chain as plain visits. The engines for those can prove large missions impossible."""
+    def _may_hold(self, formula: Formula) -> bool:
+        """Tried with its ends alone, and with chains as plain visits, which are quicker to rule out."""
+
+        def ends_alone(goal: Goal, positive: bool) -> Formula:
+            return literal(goal, positive) if goal.kind in ("end", "touch") else TRUE
 
         def unordered(goal: Goal, positive: bool) -> Formula:
             if not goal.is_chain:
                 return literal(goal, positive)
             visits = [Goal("visit", (region,), goal.robot) for region in goal.regions]
-            starts = [self._situation.starts]
+            site, starts = self._situation.site, [self._situation.starts]
             return join(And, [literal(visit, True) for visit in visits if not visit.is_among(site, starts)])
 
-        site = self._situation.site
-        if (relaxed := normalise(formula, unordered)) == FALSE:
-            return False
-        plain = _Cases(self._roadmap, self._situation, relaxed, self._budget, None, True)
-        plain._sketched, self._budget.shown = True, None
-        return plain._solve(relaxed, None, hasty=True).bound.distance < math.inf
+        for relaxed in dict.fromkeys(normalise(formula, rewrite) for rewrite in (ends_alone, unordered)):
+            if relaxed != formula:
+                plain = _Cases(self._roadmap, self._situation, relaxed, self._budget, None, True)
+                plain._sketched, self._budget.shown = True, None
+                if plain._solve(relaxed, None, hasty=True).bound.distance == math.inf:
+                    return False
+        return True
 
     def _fall_back(self) -> None:
         for conjunction in drawn_conjunctions(self._formula, 0):

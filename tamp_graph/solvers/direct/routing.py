@@ -14,10 +14,12 @@ import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.mission.syntax import Formula, conjuncts, literals
+from tamp_graph.paths.network import seconds_for
 from tamp_graph.paths.roadmap import Closure, Roadmap
 from tamp_graph.paths.shortest import path_to
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.site.situation import Situation
+from tamp_graph.solvers.direct import measuring
 from tamp_graph.solvers.direct.goals import Agenda, Goal, forbidden, merge_choices
 from tamp_graph.solvers.direct.scaling import Score
 
@@ -25,7 +27,7 @@ _CELLS_IN_TREES = 3_000_000
 _FEW_POINTS, _MIDDLING_MAP = 24, 400_000
 _ROUGH_POINTS = 400
 _LONG_SECONDS = 0.4
-_SHARE_FOR_DISTANCES = 0.8
+_SHARE_FOR_DISTANCES = 0.7
 _SECONDS_A_STEP, _SECONDS_A_NEW_STEP = 3e-6, 15e-6
 
 Tour = tuple[list[int], int]
@@ -127,9 +129,7 @@ class RoutingProblem:
                 concerns[row] = np.arange(len(group)) == goal.robot
         count = len(self.goals)
         may_finish = ~(concerns[count:].T @ in_class[count:])
-        travel, finish = (
-            self._guess() if rough else self._from_trees(budget) if self._few else self._measure(budget)
-        )
+        travel, finish = self._measure(budget, rough)
         self.matrices = Matrices(
             group, travel, finish, may_finish, concerns[:count], at_point, in_class[:count]
         )
@@ -198,17 +198,18 @@ class RoutingProblem:
         )
         room = min(limits.MISSION_POINTS, math.isqrt(limits.MISSION_DISTANCES // groups))
         self._few = few_enough and not rough and count <= room
-        """Then each point gets a whole shortest-path tree, which later missions find ready."""
         if len(starts) + len(entrances) > room:
             remedy = "Mention fewer regions, or let fewer robots avoid regions of their own."
             limits.require_at_most(len(starts) + len(entrances), room, "robots and regions to visit", remedy)
         if not (self._few or rough):
             nodes = np.concatenate([starts, *entrances.values()]).astype(np.int64)
-            if (
-                seconds := sum(roadmap.table(closure).seconds_for(nodes) for closure in self.closures)
-            ) > _LONG_SECONDS:
+            seconds = sum(roadmap.table(closure).seconds_for(nodes) for closure in self.closures)
+            if seconds > min(_LONG_SECONDS, budget.left / 20):
                 before_long()
-                room = min(room, int(count * _SHARE_FOR_DISTANCES * budget.left / seconds))
+                too_many = (seconds - _SHARE_FOR_DISTANCES * budget.left) / seconds_for(
+                    roadmap.site.map, groups
+                )
+                room = min(room, count - math.ceil(too_many))
         room = min(room, _ROUGH_POINTS) if rough else room
         most = _most_each(list(map(len, entrances.values())), room - len(starts)) if count > room else None
         self.complete = most is None and not rough
@@ -251,55 +252,19 @@ class RoutingProblem:
             in_class[row, kind[inside] + (not exact)] = True
         return in_class
 
-    def _tables(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Zeros for `finish`, and the classes that have nodes, which are its last columns."""
-        entries, remedy = len(self.closures) * len(self.points) * len(self.classes), "Mention fewer ends."
-        limits.require_at_most(entries, limits.MISSION_DISTANCES, "distances", remedy)
-        return np.zeros((len(self.closures), len(self.points), len(self.classes))), [
-            c for c in self.classes if len(c)
-        ]
-
-    def _from_trees(self, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-        count, (finish, classes) = len(self.points), self._tables()
-        columns = np.concatenate([self.points, *classes])
-        firsts = np.cumsum([0] + [1] * count + [len(nodes) for nodes in classes])[:-1]
-        table = np.empty((len(self.closures), count, len(firsts)))
-        for group, closure in enumerate(self.closures):
-            rows = np.array(
-                [tree.distances[columns] for tree in self.roadmap.trees(closure, self.points, budget)]
-            )
-            table[group] = np.minimum.reduceat(rows, firsts, axis=1)
-        finish[:, :, len(self.classes) - len(classes) :] = table[:, :, count:]
-        return np.ascontiguousarray(table[:, :, :count]), finish
-
-    def _measure(self, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-        travel, (finish, classes) = [], self._tables()
-        with budget.stage("Searching: distances") as tick:
-
-            def watch() -> None:
-                tick()
-                budget.require_time()
-
-            for group, closure in enumerate(self.closures):
-                watch()
-                travel.append(self.roadmap.table(closure).between(np.array(self.points), watch))
-                if classes:
-                    backwards = self.roadmap.network(closure).reversed.distances(classes, self.points, watch)
-                    finish[group, :, -len(classes) :] = backwards.T
-        return _stacked(travel), finish
-
-    def _guess(self) -> tuple[np.ndarray, np.ndarray]:
-        travel, (finish, classes), points = [], self._tables(), np.array(self.points)
-        for group, network in enumerate(map(self.roadmap.network, self.closures)):
-            travel.append(network.guess(points, points))
-            for final, nodes in enumerate(classes, -len(classes)):
-                some = network.guess(points, nodes[:: 1 + len(nodes) // 32]).min(axis=1)
-                finish[group, :, final] = np.where(np.isin(points, nodes), 0, some)
-        return _stacked(travel), finish
-
-
-def _stacked(tables: list[np.ndarray]) -> np.ndarray:
-    return tables[0][None] if len(tables) == 1 else np.array(tables)
+    def _measure(self, budget: Budget, rough: bool) -> tuple[np.ndarray, np.ndarray]:
+        shape, classes = (
+            (len(self.closures), len(self.points), len(self.classes)),
+            [c for c in self.classes if len(c)],
+        )
+        limits.require_at_most(math.prod(shape), limits.MISSION_DISTANCES, "distances", "Mention fewer ends.")
+        way = measuring.by_guessing if rough else measuring.from_trees if self._few else measuring.from_table
+        travel, ends = zip(
+            *(way(self.roadmap, closure, self.points, classes, budget) for closure in self.closures)
+        )
+        finish = np.zeros(shape)
+        finish[:, :, len(self.classes) - len(classes) :] = ends
+        return travel[0][None] if len(travel) == 1 else np.array(travel), finish
 
 
 def _most_each(sizes: list[int], total: int) -> int | None:

@@ -37,7 +37,7 @@ def solve_tasks(
     *,
     hasty: bool,
 ) -> Outcome:
-    """`may_hold` can prove that chains have no plan. With no `minimize`, any plan will do."""
+    """`may_hold` can prove that there is no plan. With no `minimize`, any plan will do."""
     search = _Search(TaskProblem(routing, timed=minimize == "time"), budget, any_plan=minimize is None)
     with budget.interruptible(), suppress(OutOfTime):
         if search.subsets.steps <= _QUICK_STEPS:
@@ -101,7 +101,7 @@ class _Search:
         try:
             improving.begin(self._pause)
             self._offer(improving.best_shifts())
-            if self.shifts is None and not self._plain and not may_hold():
+            if self.shifts is None and not may_hold():
                 self.bound = IMPOSSIBLE
             if not self._done:
                 improving.one_round(self._pause)

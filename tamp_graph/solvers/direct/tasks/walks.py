@@ -22,6 +22,7 @@ _COARSE_POINTS = 8
 _COARSE_STEPS, _FINE_STEPS = 150, 150
 _WORK = 1_500_000  # stations cubed, times the sets of neighbours that each may remember
 _ROUNDING = 4e-16  # of the terms' size, for each call
+_SECONDS_A_PAIR = 6e-8  # of points, in one step
 _BARRED = -1
 
 
@@ -54,7 +55,10 @@ def bounds_by_walks(problem: TaskProblem, known: Callable[[], float], budget: Bu
     prices = np.zeros(len(stations) + problem.robots)  # the stations' rewards come first
     coarse = [_spread(travel, points) for points in stations]
     for some, steps, pace, until in ((coarse, _COARSE_STEPS, 1.0, 0.6), (stations, _FINE_STEPS, 0.1, 0.0)):
-        points, deadline = np.concatenate(some), until * budget.left
+        points = np.concatenate(some)
+        deadline = max(until * budget.left, _SECONDS_A_PAIR * len(points) ** 2)
+        if budget.left <= deadline:
+            return
         setting_out = travel[: problem.robots, points] - finishing.diagonal()[:, None]
         first, finish = np.cumsum([0, *map(len, some)]), finishing.min(axis=0)[points]
         walks = _Walks(
