@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tamp_graph import limits
 from tamp_graph.errors import LimitError
+from tamp_graph.maps.grid import GridMap
 from tamp_graph.net.petri import Finals, PetriNet
 from tamp_graph.net.scope import Scope
 from tamp_graph.site.model import Site
@@ -55,7 +56,8 @@ def estimate(net: PetriNet) -> Estimate:
         len(net.avoidable), limits.GRAPH_AVOIDS, "`avoid` regions in a stored graph", "Use fewer."
     )
 
-    labels = 128 * len(net.visit_labels)
+    trees = min(places, 2 * (regions + 1)) if isinstance(net.site.map, GridMap) else places  # lanes keep none
+    labels = (128 + 4 * trees) * len(net.visit_labels)
     sweeps = 12 * states[0] * places * (os.cpu_count() or 1)
     require_memory(_BYTES_PER_OUTCOME * outcomes + 16 * sum(states) + labels + sweeps)
     steps = sum(states[:-1]) * places * (places + 30) + 1000 * states[-1]

@@ -15,6 +15,7 @@ import numpy as np
 from tamp_graph.net.petri import PetriNet
 from tamp_graph.net.sequences import Sequences
 from tamp_graph.paths.network import Network
+from tamp_graph.paths.shortest import path_to
 from tamp_graph.runtime.reporting import QUIET, Reporter
 
 
@@ -32,6 +33,8 @@ class SimplifiedNet:
     """[key place]: its visit labels."""
     passable: Callable[[int], Network]
     """The transitions that the sequences from places with these labels may fire."""
+    trees: dict[int, np.ndarray]
+    """By node: the shortest-path trees that came with the costs. Lanes leave none."""
 
     def project(self, transitions: np.ndarray) -> Sequences:
         """The paper's function f, for the given transitions: the cells that each one stands for."""
@@ -40,7 +43,11 @@ class SimplifiedNet:
         for label in np.unique(self.labels[sources]):
             alike = np.flatnonzero(self.labels[sources] == label)
             ends = self.nodes[sources[alike]], self.arrivals[sources[alike], targets[alike]]
-            paths |= zip(alike.tolist(), self.passable(label).paths(*ends, lambda: None))
+            if self.trees.keys() >= set(ends[0].tolist()):
+                found = [np.array(path_to(end, self.trees[start]), np.int32) for start, end in zip(*ends)]
+            else:
+                found = self.passable(label).paths(*ends, lambda: None)
+            paths |= zip(alike.tolist(), found)
         ordered = [paths[number] for number in range(len(sources))]
         offsets, nodes = np.cumsum([0, *map(len, ordered)]), np.concatenate([np.zeros(0, np.int32), *ordered])
         return Sequences(sources, targets, self.costs[sources, targets], offsets, nodes.astype(np.int32))
@@ -52,6 +59,8 @@ def simplify(net: PetriNet, reporter: Reporter = QUIET, usable: np.ndarray | boo
     costs = np.full((len(keys), len(keys) + len(net.finals.end_labels)), np.inf)
     arrivals = np.zeros(costs.shape, np.int32)
     finals = [*(np.flatnonzero(net.end_labels == label) for label in net.final_labels), *net.homes[:, None]]
+
+    trees: dict[int, np.ndarray] = {}
 
     def passable(label: int) -> Network:
         return Network.of(net.site.map, usable & (net.visit_labels & ~label == 0)[net.transitions.tails])
@@ -65,9 +74,11 @@ def simplify(net: PetriNet, reporter: Reporter = QUIET, usable: np.ndarray | boo
             ]
             places = np.flatnonzero(list(map(len, ends)))
             nearest = np.zeros((len(sources), len(places)), np.int32)
-            costs[np.ix_(sources, places)] = passable(label).distances(
+            network = passable(label)
+            network.trees = trees
+            costs[np.ix_(sources, places)] = network.distances(
                 keys[sources].tolist(), [ends[place] for place in places], lambda: None, nearest
             )
             arrivals[np.ix_(sources, places)] = nearest
             advance(len(sources))
-    return SimplifiedNet(keys, costs, arrivals, labels, passable)
+    return SimplifiedNet(keys, costs, arrivals, labels, passable, trees)

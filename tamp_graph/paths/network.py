@@ -22,6 +22,7 @@ Nodes = Sequence[int] | Sequence[np.ndarray]
 """Sources or targets: single nodes, or sets of which the nearest node counts."""
 
 _LABEL_BYTES = 600_000_000  # of all threads together
+_LEAST_FOR_LANES = 3  # sources
 _WORTH_A_THREAD = 0.003  # seconds
 _SECONDS_AN_ARC = {True: 1e-9, False: 3e-8}  # for each source, on a grid and elsewhere
 
@@ -33,6 +34,8 @@ class Network:
         self.map, self.matrix = site_map, matrix
         self._grid = site_map if isinstance(site_map, GridMap) else None
         self._own = threading.local()
+        self.trees: dict[int, np.ndarray] | None = None
+        """Given a dict, it keeps the predecessors from each single source that Dijkstra's algorithm serves."""
 
     @staticmethod
     def of(site_map: Map, usable: np.ndarray) -> "Network":
@@ -124,10 +127,8 @@ class Network:
     ) -> None:
         """Sources that lie together share a batch, as their labels then change together."""
         sets, own, stop = _as_sets(sources), threading.local(), np.zeros(1, bool)
-        order, weighted = (
-            _along_a_curve(self._grid, sets.nodes[sets.first[:-1]]),
-            self._grid and self._weighted,
-        )
+        order = _along_a_curve(self._grid, sets.nodes[sets.first[:-1]])
+        weighted = self._weighted if self._grid and len(order) >= _LEAST_FOR_LANES else None
 
         def work(rows: np.ndarray) -> None:
             batch = [sources[row] for row in rows]
@@ -138,7 +139,9 @@ class Network:
                 return
             for row in rows:
                 if not stop[0]:
-                    use(row[None], _Tree(self.matrix, sources[row]))
+                    use(row[None], tree := _Tree(self.matrix, sources[row]))
+                    if self.trees is not None:
+                        self.trees[int(sources[row])] = tree.before
 
         batches = [order[first : first + LANES] for first in range(0, len(order), LANES)]
         if seconds_for(self.map, max(LANES, len(order))) < _WORTH_A_THREAD:
@@ -169,10 +172,10 @@ class _Labels:
 
 
 class _Tree:
-    """The same for one source, by Dijkstra's algorithm: on a graph, or where a grid's paths are very long."""
+    """The same for one source, by Dijkstra's algorithm: where lanes do not apply, or do not pay."""
 
     def __init__(self, matrix: csr_array, source: int | np.ndarray) -> None:
-        self._distances, self._before, _ = dijkstra(
+        self._distances, self.before, _ = dijkstra(
             matrix, indices=source, return_predecessors=True, min_only=True
         )
 
@@ -183,7 +186,7 @@ class _Tree:
         return least, targets.nodes[found[found.searchsorted(targets.first[:-1])]]
 
     def path(self, lane: int, target: int) -> np.ndarray:
-        return np.array(path_to(target, self._before), np.int32)
+        return np.array(path_to(target, self.before), np.int32)
 
 
 _Field = _Labels | _Tree

@@ -38,8 +38,8 @@ def add_conflict(
     if collision_free and not may_hold(TRUE):
         plan.conflict = []  # the robots collide where they stand
         return
-    graph = graph if graph and not collision_free and graph.questions.exact(mission) else None
-    conflict = minimal_conflict(mission, graph.satisfiable if graph else may_hold)
+    judge = graph.judge_of(mission) if graph and not collision_free else None
+    conflict = minimal_conflict(mission, judge or may_hold)
     plan.conflict = [str(part) for part in conflict]
     if undecided:
         plan.reason = f"{plan.reason or 'There is no plan.'} {_NOT_MINIMAL}"
@@ -48,7 +48,7 @@ def add_conflict(
         plan.reason += f" {cause}"
 
 
-def minimal_conflict(mission: Formula, may_hold: Callable[[Formula], bool]) -> list[Formula]:
+def minimal_conflict(mission: Formula, may_hold: Callable[[And], bool]) -> list[Formula]:
     """Parts of an impossible mission that cannot hold together, though any fewer can.
 
     This is Junker's QuickXplain: it halves the candidates, so a small conflict among n parts takes

@@ -1,9 +1,12 @@
 """The online stage (Algorithm 2): target marking, backtracking, projection."""
 
+from collections.abc import Callable
+from typing import Any
+
 from tamp_graph.basis.graph import Run
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.normal import FALSE, TRUE
-from tamp_graph.mission.syntax import Formula, chains
+from tamp_graph.mission.syntax import And, Formula, chains, conjuncts
 from tamp_graph.plan.checker import Checker
 from tamp_graph.plan.result import INFEASIBLE, Solution, Target
 from tamp_graph.site.model import Site
@@ -33,9 +36,14 @@ class GraphSolver:
         target = Target(*self._identity, run.rank, run.visited, run.occupied, self._part)
         return Solution("optimal", run.cost, self.project(run), None, None, target)
 
-    def satisfiable(self, mission: Formula) -> bool:
-        """For a mission that the graph decides."""
-        return self.graph.satisfiable(self.questions.exact(mission) or FALSE)
+    def judge_of(self, mission: Formula) -> Callable[[And], bool] | None:
+        """If the graph decides the mission: a test of whether some of its conjuncts can hold together."""
+        questions: dict[int, Any] = {id(part): self.questions.exact(part) for part in conjuncts(mission)}
+        if not all(questions.values()):
+            return None
+        return lambda some: self.graph.satisfiable(
+            And(tuple([questions[id(part)] for part in some.operands]))
+        )
 
     def project(self, run: Run) -> dict[str, list[Position]]:
         """The paper's function F: each transition becomes its minimal sequence."""

@@ -67,8 +67,8 @@ def test_a_path_too_long_for_the_lanes_is_still_right():
     terrain[1::4, :-1] = terrain[3::4, 1:] = 0
     maze = GridMap(terrain, 8)
     network, last = Network.of(maze, np.ones(len(maze.arcs.costs), bool)), 198 * 500
-    assert network.distances([0], [1, last], carry_on).tolist() == [[1, terrain.sum() - 1]]
-    assert len(network.paths(np.array([0]), np.array([last]), carry_on)[0]) == terrain.sum() - 1
+    assert network.distances([0, 1, 2], [1, last], carry_on)[0].tolist() == [1, terrain.sum() - 1]
+    assert len(network.paths(np.arange(3), np.full(3, last), carry_on)[0]) == terrain.sum() - 1
 
 
 def test_a_table_works_out_only_what_is_new_and_outlives_its_process(monkeypatch, tmp_path):

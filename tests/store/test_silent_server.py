@@ -66,7 +66,7 @@ def test_a_server_that_wakes_up_serves_again_and_commits_nothing_given_up(relay,
                 store.drop(name)
         relay.thaw()
         (held,) = store.connection.write("write/lock_site", name=name)  # waits for the drop's lock
-        assert held["graph"]["state"] == "published"
+        assert held["current"] == store.require(name).entry.version
 
 
 def test_a_slow_query_is_waited_for(relay, server, name, monkeypatch):

@@ -30,7 +30,7 @@ def smallest_problem(robots: int = 1) -> RoutingProblem:
 def load_kernels() -> None:
     problem = smallest_problem()
     network, both = problem.roadmap.network(problem.closures[0]), np.arange(2)
-    network.distances([0], [1], lambda: None)
+    network.distances([0, 1, 0], [1], lambda: None)
     network.leg(0, both)
     cross(*np.zeros((3, 3, 2)))
     search_quickly(problem)
