@@ -35,7 +35,7 @@ class Network:
         self._grid = site_map if isinstance(site_map, GridMap) else None
         self._own = threading.local()
         self.trees: dict[int, np.ndarray] | None = None
-        """Given a dict, it keeps the predecessors from each single source that Dijkstra's algorithm serves."""
+        """Given a dict, it keeps the predecessors from each source that Dijkstra's algorithm serves."""
 
     @staticmethod
     def of(site_map: Map, usable: np.ndarray) -> "Network":
