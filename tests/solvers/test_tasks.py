@@ -6,12 +6,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 from tamp_graph import InputError, Planner, Site
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.solvers.direct.tasks import solver
-from tamp_graph.solvers.direct.tasks.assignment import assign, room_to_assign
+from tamp_graph.solvers.direct.tasks.assignment import least_assignment
 from tamp_graph.solvers.direct.tasks.improve.search import RuinAndRecreate
 from tests.generate import random_errands, working_site
 from tests.job_oracle import JobOracle
@@ -129,12 +128,12 @@ def test_the_engines_agree_past_brute_force(request, objective, robots):
         assert plan.status == "optimal" or robots > 1
 
 
-def test_the_hungarian_method_equals_scipys():
+def test_the_hungarian_method_equals_trying_every_assignment():
     rng = np.random.default_rng(0)
-    for size in itertools.islice(itertools.cycle(range(1, 9)), 200):
-        costs, problem = rng.integers(0, 9, (size, size)).astype(float), room_to_assign(8)
-        problem.costs[1 : size + 1, 1 : size + 1] = costs
-        assert assign(problem, size) == costs[linear_sum_assignment(costs)].sum()
+    for rows, spare in list(itertools.product(range(1, 6), range(3))) * 10:
+        costs = rng.choice([*range(9), np.inf], (rows, rows + spare))
+        choices = np.array(list(itertools.permutations(range(rows + spare), rows)))
+        assert least_assignment(costs) == costs[np.arange(rows), choices].sum(axis=1).min()
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

@@ -90,7 +90,9 @@ class Ledger:
             self._path.chmod(self._folder.path.stat().st_mode & 0o666)  # for all who may write to the folder
         try:
             address = f"{self._path.as_uri()}?mode=rw"
-            with closing(sqlite3.connect(address, _BUSY_SECONDS, isolation_level=None, uri=True)) as database:
+            with closing(
+                sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
+            ) as database:
                 if write and not self._path.stat().st_size:
                     database.execute("PRAGMA auto_vacuum = FULL")  # so that trimming frees the disk
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")

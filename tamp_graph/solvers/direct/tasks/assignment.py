@@ -1,4 +1,7 @@
-"""The assignment problem, by the Hungarian method. SciPy's gives no duals, and no kernel can call it."""
+"""The assignment problem, by the Hungarian method.
+
+`scipy.optimize` gives no duals, no kernel can call it, and SciPy 1.15's cannot be imported beside highspy.
+"""
 
 from typing import NamedTuple
 
@@ -28,6 +31,15 @@ def room_to_assign(size: int) -> Assignment:
     return Assignment(
         np.empty((n, n)), np.empty(n), np.empty(n), np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
     )
+
+
+def least_assignment(costs: np.ndarray) -> float:
+    """The least cost of giving each row its own column, where there are no fewer columns than rows."""
+    rows, columns = costs.shape
+    problem = room_to_assign(columns)
+    problem.costs[:] = 0.0
+    problem.costs[1 : rows + 1, 1:] = costs
+    return assign(problem, columns)
 
 
 @inner_kernel

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from tamp_graph.mission.syntax import And, Formula, Or
 from tamp_graph.solvers.direct.bounds import tree_bound
 from tamp_graph.solvers.direct.scaling import IMPOSSIBLE, TOLERANCE, Score
+from tamp_graph.solvers.direct.tasks.assignment import least_assignment
 from tamp_graph.solvers.direct.tasks.problem import Task, TaskProblem
 
 
@@ -93,4 +93,4 @@ def _bound_by_loads(problem: TaskProblem, loads: list[Task]) -> float:
         return float(loaded)
     empty = np.vstack([entering[:robots, picks], between[drops[:, None], picks]])  # [what comes before, load]
     empty[robots + np.arange(len(loads)), np.arange(len(loads))] = np.inf
-    return float(loaded + empty[linear_sum_assignment(empty)].sum())
+    return float(loaded + least_assignment(empty.T))
