@@ -19,6 +19,7 @@ __all__ = [
     "Stop",
     "StoreError",
     "TampGraphError",
+    "Wait",
     "clean_store",
     "draw_plan",
     "draw_site",
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
     from tamp_graph.export.pictures.draw import draw_plan, draw_site
     from tamp_graph.export.starter_site import init_site
     from tamp_graph.export.waypoints import write_waypoints
-    from tamp_graph.plan.result import Plan, Route, Stop
+    from tamp_graph.plan.result import Plan, Route, Stop, Wait
     from tamp_graph.planner.api import Planner
     from tamp_graph.planner.catalogue import clean_store, drop_site, list_sites
     from tamp_graph.site.model import Site
@@ -55,7 +56,7 @@ else:
         "export.pictures.draw": ["draw_plan", "draw_site"],
         "export.starter_site": ["init_site"],
         "export.waypoints": ["write_waypoints"],
-        "plan.result": ["Plan", "Route", "Stop"],
+        "plan.result": ["Plan", "Route", "Stop", "Wait"],
         "planner.api": ["Planner"],
         "planner.catalogue": ["clean_store", "drop_site", "list_sites"],
         "site.model": ["Site"],

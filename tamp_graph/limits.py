@@ -23,6 +23,8 @@ MISSION_DISTANCES = 36_000_000
 CIRCUIT_ARCS = 300_000
 ILP_VARIABLES = 1_000_000
 EXPLANATIONS = 500_000
+NEAR_PAIRS = 20_000_000  # of a graph's nodes and arcs, that robots cannot use at once
+ROUTE_TABLE_CELLS = 150_000_000  # in a schedule: the map's cells, times one robot's stops and visits
 
 GRAPHS = 100
 GRAPH_OUTCOMES = 20_000_000

@@ -2,7 +2,9 @@
 
 import itertools
 
+from tamp_graph import Site
 from tests.oracle import moves_of
+from tests.sites import with_radius
 
 
 def random_site(rng, *, robots=3, regions=4, apart=False, name="site"):
@@ -112,3 +114,34 @@ def random_errands(rng, site, chains=3):
         return (kind, [formula("and" if kind == "or" else "or") for _ in range(2)])
 
     return ("and", [formula("or") for _ in range(rng.randint(1, 4))])
+
+
+def roomy_spec(rng, width, height, robots):
+    rows = ("".join("#" if rng.random() < 0.08 else "." for _ in range(width)) for _ in range(height))
+    spec = {"name": f"s{rng.random()}", "map": {"grid": "\n".join(rows), "moves": rng.choice([4, 8, 8])}}
+    free = sorted(moves_of(spec))
+    regions = {name: random_region(rng, free) | {"use": ["visit", "end"]} for name in "ab"}
+    x, y = rng.choice(free)
+    regions["c"] = {"cells": [at for at in free if at[0] - at[1] == x - y][:3], "use": ["visit"]}
+    return spec | {
+        "regions": regions,
+        "robots": {f"r{n}": at for n, at in enumerate(rng.sample(free, robots))},
+    }
+
+
+def point_site(rng):
+    spec = small_site(rng, apart=rng.random() < 0.9)
+    return spec, Site.from_dict(spec), {}
+
+
+def sized_grid(rng):
+    spec, radius = roomy_spec(rng, 3, 3, 2), rng.choice([0.2, 0.4, 0.5, 0.6, 0.75])
+    return spec, with_radius(spec, radius), {"body": radius, "radius": radius}
+
+
+def sized_graph(rng):
+    while "grid" in (spec := small_site(rng, apart=True))["map"]:
+        pass
+    spec["map"]["nodes"] = {node: [rng.randint(0, 8) / 2, rng.randint(0, 8) / 2] for node in moves_of(spec)}
+    spec["map"]["robot_radius"] = radius = rng.choice([0.05, 0.25, 0.4])
+    return spec, Site.from_dict(spec), {"body": radius}

@@ -222,14 +222,30 @@ def collides(before, after):
     return False
 
 
+def gap_to_step(point, here, there):
+    point, here, along = complex(*point), complex(*here), complex(*there) - complex(*here)
+    share = min(1, max(0, ((point - here) / along).real)) if along else 0
+    return abs(here + share * along - point)
+
+
 class CollisionOracle(Oracle):
-    """Each step is a tick, in which every robot moves or waits."""
+    """One robot moves at a time, clear of where the others stand. At any speeds, that can happen."""
+
+    def __init__(self, site, *, body=0, **options):
+        self.width, self.points = 2 * body - 1e-9, site["map"].get("nodes", {})
+        super().__init__(site, **options)
+
+    def is_clear(self, others, here, there):
+        ends = [self.points.get(at, at) for at in (here, there)]
+        near = (gap_to_step(self.points.get(at, at), *ends) < self.width for at in others)
+        return there not in others and not (self.width > 0 and any(near))
 
     def search(self):
-        return super().search() if len(set(self.starts)) == len(self.starts) else []
+        apart = all(self.is_clear(self.starts[:robot], at, at) for robot, at in enumerate(self.starts))
+        return super().search() if apart else []
 
     def steps(self, positions):
-        for choice in itertools.product(*([(here, 0), *self.moves[here].items()] for here in positions)):
-            following, costs = zip(*choice)
-            if not collides(positions, following):
-                yield following, sum(costs)
+        for robot, here in enumerate(positions):
+            for there, cost in self.moves[here].items():
+                if self.is_clear(positions[:robot] + positions[robot + 1 :], here, there):
+                    yield (*positions[:robot], there, *positions[robot + 1 :]), cost

@@ -1,6 +1,9 @@
 """Small fixed sites."""
 
+from dataclasses import replace
+
 from tamp_graph import Site
+from tamp_graph.maps.metric import MetricGrid
 
 
 def grid_spec(picture, name="site", moves=4):
@@ -24,3 +27,9 @@ def grid_spec(picture, name="site", moves=4):
 
 def grid(picture, name="site", moves=4):
     return Site.from_dict(grid_spec(picture, name, moves))
+
+
+def with_radius(spec, radius):
+    """The same site in metres, with cells of 1 m centred on whole numbers."""
+    site = Site.from_dict(spec)
+    return replace(site, map=MetricGrid(site.map.terrain, site.map.moves, 1.0, (-0.5, -0.5, 0), radius))

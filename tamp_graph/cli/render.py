@@ -3,7 +3,7 @@
 from typing import Any
 
 from tamp_graph.cli.terminal import emit, emit_table
-from tamp_graph.export.itinerary import Event, days, is_timed, landmarks
+from tamp_graph.export.itinerary import Event, days, holdups, is_scheduled, is_timed, landmarks
 from tamp_graph.maps.base import Position, format_position
 from tamp_graph.plan.result import Plan, tidy
 from tamp_graph.site.model import Site
@@ -15,6 +15,7 @@ _STYLES = {
     "infeasible": "bold red",
     "unknown": "bold red",
 }
+_HOLDUPS_TOLD = 5
 _VERBS = {"pick": "picks up load", "drop": "drops load", "work": "works on job"}
 
 
@@ -36,13 +37,26 @@ def print_plan(plan: Plan, heading: str | None = None) -> None:
         emit("conflict: ", "; ".join(plan.conflict))
     if plan.robots:
         (_print_days if is_timed(plan) else _print_routes)(plan)
-    if schedules := [route.schedule for route in plan.robots.values() if route.schedule]:
-        waits = sum(_ticks_driving(route.schedule or []) - len(route.path) for route in plan.robots.values())
-        emit(f"collision-free in {len(schedules[0]) - 1} ticks; ticks spent waiting: {waits}")
+    if is_scheduled(plan):
+        _print_waits(plan)
     if plan.number:
         emit(f"committed as plan {plan.number}")
     if heading:
         emit()
+
+
+def _print_waits(plan: Plan) -> None:
+    """Only the holdups that happen if nobody is late, and of those the longest."""
+    count, held = sum(len(route.waits or ()) for route in plan.robots.values()), holdups(plan)
+    waits = (
+        f"if robots obey their {count:,} wait{'s' * (count > 1)} (see --json)" if count else "with no waits"
+    )
+    emit(f"collision-free at any speeds, {waits}; done in {number(plan.makespan or 0)} s")
+    told = sorted(held, key=lambda holdup: -holdup.seconds)[:_HOLDUPS_TOLD]
+    for robot, at, since, seconds, other in sorted(told, key=lambda holdup: holdup.since):
+        emit(f"  {_clock(since):>9}  {robot} waits {seconds:.3g} s at {format_position(at)} for {other}")
+    if len(held) > len(told):
+        emit((f"  {'':>9}  and {len(held) - len(told):,} shorter holdups", "dim"))
 
 
 def _print_routes(plan: Plan) -> None:
@@ -141,13 +155,6 @@ def number(value: float) -> str:
 
 def size(count: int) -> str:
     return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
-
-
-def _ticks_driving(schedule: list[Position]) -> int:
-    """Its length without the ticks spent parked at the end."""
-    return 1 + max(
-        (tick for tick in range(1, len(schedule)) if schedule[tick] != schedule[tick - 1]), default=0
-    )
 
 
 def _place(position: Position, regions: list[str]) -> str:

@@ -25,6 +25,30 @@ class Event(NamedTuple):
     stop: Stop | None = None
 
 
+class Holdup(NamedTuple):
+    robot: str
+    at: Position
+    since: float
+    seconds: float
+    other: str
+
+
+def is_scheduled(plan: Plan) -> bool:
+    return any(route.waits is not None for route in plan.robots.values())
+
+
+def holdups(plan: Plan) -> list[Holdup]:
+    """The waits that take time when nobody is late."""
+    times, held = {robot: route.times or [] for robot, route in plan.robots.items()}, []
+    for robot, route in plan.robots.items():
+        ready = dict(enumerate(times[robot])) | {stop.step: stop.leave for stop in route.stops}
+        by_end = sorted(route.waits or (), key=lambda wait: times[wait.robot][wait.reached])
+        for step, wait in {wait.step: wait for wait in by_end}.items():
+            if (seconds := times[wait.robot][wait.reached] - ready[step]) > 1e-6:
+                held.append(Holdup(robot, route.path[step], ready[step], seconds, wait.robot))
+    return held
+
+
 def is_timed(plan: Plan) -> bool:
     """Whether its times matter to the user."""
     return plan.minimize == "time" or any(route.stops for route in plan.robots.values())

@@ -43,7 +43,7 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         shapes = "`points`, `rect: [x0, y0, x1, y1]` or `polygon: [[x, y], ...]`"
         options = [
             f"cell_size: {site_map.step}  # metres; smaller cells find narrower gaps, and plan more slowly",
-            f"robot_radius: {radius}  # metres kept clear of walls; set it to your robot's",
+            f"robot_radius: {radius}  # metres; set it to your robot's",
             "moves: 8  # or 4, for no diagonals",
             "crop: true  # leave out the padding around the free space",
             "# keepout: mask.yaml",
@@ -52,6 +52,7 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         shape, units = "nodes", "names of nodes"
         shapes = "`nodes`" + (". Named waypoints are regions already" if regions else ", `rect` or `polygon`")
         options = _lift_options(site_map.floors) if site_map.floors else []
+        options += [f"# robot_radius: {_RADIUS}  # metres; it keeps robots' bodies apart in schedules"]
     pickup, inspect, dock, first, second = map(_written, _spread(site_map, 5))
     examples = {
         "pickup": f"{{{shape}: [{pickup}]}}",

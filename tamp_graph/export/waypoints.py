@@ -6,7 +6,7 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +40,10 @@ def require_coordinates(site_map: Map) -> None:
         raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
 
 
-def poses(site_map: Map, path: list[Position], needs: Needs, stops: Sequence[Stop] = ()) -> list[Pose]:
-    """A pose at each corner, and one for each stop and needed region, even where two share a position.
+def poses(
+    site_map: Map, path: list[Position], needs: Needs, stops: Sequence[Stop] = (), kept: Iterable[int] = ()
+) -> list[tuple[int, Pose]]:
+    """Each with its step: one at each corner and `kept` step, and one for each stop and needed region.
 
     Each faces the next position. The last keeps the heading with which the robot arrives.
     """
@@ -53,23 +55,38 @@ def poses(site_map: Map, path: list[Position], needs: Needs, stops: Sequence[Sto
     for step, regions in needs.items():
         stopped_in = {task["region"] for task in tasks[step]}
         tasks[step] += [{"region": region} for region in regions if region not in stopped_in]
-    kept, yaw, listed = sorted({*corners(points).tolist(), *tasks}), 0.0, []
-    for index, following in zip(kept, [*kept[1:], kept[-1]]):
+    steps, yaw, listed = sorted({*corners(points).tolist(), *tasks, *kept}), 0.0, []
+    for index, following in zip(steps, [*steps[1:], steps[-1]]):
         dx, dy = points[following] - points[index]
         yaw = round(float(np.arctan2(dy, dx)), 6) if dx or dy else yaw
         pose: Pose = dict(zip(("x", "y", "yaw"), (*points[index].tolist(), yaw)))
         if isinstance(site_map, GraphMap):
             pose["node"] = path[index]
             pose |= {"level": site_map.floors[nodes[index]]} if site_map.floors else {}
-        listed += [pose | task for task in tasks.get(index, ())] or [pose]
+        listed += [(index, pose | task) for task in tasks.get(index) or [{}]]
     return listed
 
 
 def waypoints(plan: Plan) -> dict[str, list[Pose]]:
-    site, needs = origin_of(plan).situation.site, needs_of(plan)
-    return {
-        robot: poses(site.map, route.path, needs[robot], route.stops) for robot, route in plan.robots.items()
+    """A wait is on the last pose of its step, and names the first pose of the step that it waits for."""
+    site, needs, kept = origin_of(plan).situation.site, needs_of(plan), defaultdict(set)
+    for robot, route in plan.robots.items():
+        for wait in route.waits or ():
+            kept[robot].add(wait.step)
+            kept[wait.robot].add(wait.reached)
+    listed = {
+        robot: poses(site.map, route.path, needs[robot], route.stops, kept[robot])
+        for robot, route in plan.robots.items()
     }
+    first = {
+        (robot, step): n for robot, own in listed.items() for n, (step, _) in reversed(list(enumerate(own)))
+    }
+    for robot, route in plan.robots.items():
+        last = dict(listed[robot])
+        for wait in route.waits or ():
+            awaited = {"robot": wait.robot, "reached": first[wait.robot, wait.reached]}
+            last[wait.step].setdefault("waits", []).append(awaited)
+    return {robot: [pose for _, pose in own] for robot, own in listed.items()}
 
 
 def write_waypoints(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -97,12 +114,17 @@ def _table(robots: dict[str, list[Pose]]) -> str:
     """It has no byte-order mark, which most programs would read as a part of the first column's name."""
     rows, buffer = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]], io.StringIO()
     optional = ["region", *(["action", "job"] if any("job" in row for row in rows) else [])]
-    table = csv.DictWriter(buffer, list(dict.fromkeys([*rows[0], *optional])))
+    optional += ["waits"] * any("waits" in row for row in rows)
+    table = csv.DictWriter(
+        buffer, list(dict.fromkeys([*(key for key in rows[0] if key not in optional), *optional]))
+    )
     table.writeheader()
     table.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
     return buffer.getvalue()
 
 
-def _cell(value: str | float) -> str | float:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+def _cell(value: str | float | list) -> str | float:
+    """An apostrophe keeps a spreadsheet from running a name as a formula. Waits are JSON."""
+    if isinstance(value, list):
+        return json.dumps(value, ensure_ascii=False)
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value

@@ -19,11 +19,26 @@ class Arcs(NamedTuple):
     costs: np.ndarray
 
 
+class Group(NamedTuple):
+    """Nodes and arcs that hold one robot at a time, all together: a lift, or a mutex group."""
+
+    name: str
+    """As a message names it."""
+    nodes: np.ndarray
+    arcs: np.ndarray
+
+
 class Map(ABC):
     size: int
     """Nodes are 0 to size - 1. A wall is a node with no arcs."""
     radius = 0.0
     """How far a robot's body reaches from its centre."""
+    groups: Sequence[Group] = ()
+
+    @property
+    def margin(self) -> float:
+        """How far a robot's centre keeps from walls, and from places that it may not enter."""
+        return 0.0
 
     @property
     @abstractmethod
@@ -59,6 +74,19 @@ class Map(ABC):
     def arcs_open(self, blocked: np.ndarray) -> np.ndarray:
         """Which arcs can still be driven when the nodes marked in `blocked` are obstacles."""
         return ~blocked[self.arcs.heads]
+
+    def arcs_along(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        """The number of each arc of a path."""
+        return self.arcs_between(nodes[:-1], nodes[1:])
+
+    def arcs_between(
+        self, tails: Sequence[int] | np.ndarray, heads: Sequence[int] | np.ndarray
+    ) -> np.ndarray:
+        """There must be such arcs."""
+        arcs = self.arcs.tails.searchsorted(np.asarray(tails, self.arcs.tails.dtype))
+        while (short := self.arcs.heads[arcs] != heads).any():
+            arcs += short
+        return arcs
 
     def position(self, node: int) -> Position:
         return self.positions([node])[0]

@@ -1,6 +1,7 @@
 """Maps made of named nodes and weighted arcs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,14 @@ import numpy as np
 
 from tamp_graph.errors import InputError, show, suggest
 from tamp_graph.files.text import clean_name
-from tamp_graph.maps.base import Arcs, Map, Packed, Position
+from tamp_graph.maps.base import Arcs, Group, Map, Packed, Position
 
 
 class GraphMap(Map):
-    """`points` holds each node's x and y, NaN where the map gives none. `floors` has its level, if any."""
+    """`points` holds each node's x and y, NaN where the map gives none. `floors` has its level, if any.
+
+    A map with floors that was stored without `groups` has lost its mutex groups, but its lifts can be told.
+    """
 
     def __init__(
         self,
@@ -23,6 +27,8 @@ class GraphMap(Map):
         heads: np.ndarray,
         costs: np.ndarray,
         floors: list[str],
+        radius: float = 0.0,
+        groups: Iterable[Sequence[Any]] | None = None,
     ) -> None:
         self.names = names
         self.points = points
@@ -30,6 +36,9 @@ class GraphMap(Map):
         self.size = len(names)
         self.index = {name: node for node, name in enumerate(names)}
         self._arcs = Arcs(tails, heads, costs)
+        self.radius = radius
+        self.lacks_groups = groups is None and bool(floors)
+        self.groups = self._shafts() if self.lacks_groups else [Group(*group) for group in groups or ()]
 
     @classmethod
     def from_arcs(
@@ -55,7 +64,22 @@ class GraphMap(Map):
             heads,
             np.array([cheapest[arc] for arc in order], float),
             floors or [],
+            groups=[],
         )
+
+    def add_group(self, name: str, nodes: Iterable[str], lanes: Iterable[tuple[str, str]] = ()) -> None:
+        ends = np.array([(self.index[a], self.index[b]) for a, b in lanes if a != b], np.int32).reshape(-1, 2)
+        members = np.array([self.index[node] for node in nodes], np.int32)
+        self.groups = [*self.groups, Group(name, members, self.arcs_between(*ends.T))]
+
+    def _shafts(self) -> list[Group]:
+        (tails, heads, _), floors, stops = self.arcs, np.array(self.floors), defaultdict(list)
+        for node in np.unique(tails[floors[tails] != floors[heads]]).tolist():
+            stops[tuple(self.points[node])].append(node)
+        return [
+            Group(f"the lift at {self.names[nodes[0]]}", np.array(nodes, np.int32), np.zeros(0, np.int64))
+            for nodes in stops.values()
+        ]
 
     @property
     def arcs(self) -> Arcs:
@@ -90,6 +114,10 @@ class GraphMap(Map):
             "floors": self.floors,
             **self.arcs._asdict(),
         }
+
+    def details(self) -> Packed:
+        grouped = {"groups": self.groups} if self.groups or (self.floors and not self.lacks_groups) else {}
+        return grouped | ({"radius": self.radius} if self.radius else {})
 
 
 def length(a: Sequence[float], b: Sequence[float]) -> float:

@@ -34,6 +34,10 @@ class MetricGrid(GridMap):
         self.origin = list(origin)
         self._cos, self._sin = math.cos(origin[2]), math.sin(origin[2])
 
+    @property
+    def margin(self) -> float:
+        return self.radius
+
     def cell(self, x: float, y: float) -> tuple[int, int]:
         dx, dy = x - self.origin[0], y - self.origin[1]
         along, up = dx * self._cos + dy * self._sin, dy * self._cos - dx * self._sin

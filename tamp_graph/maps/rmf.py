@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Container
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,12 +27,17 @@ _WithOptions = BeforeValidator(lambda row: [*row, {}] if isinstance(row, list) a
 class _Options(ForeignModel):
     name: _OptionalName = None
     lift: _OptionalName = None
+    mutex: _OptionalName = None
     is_charger: bool = False
+
+
+class _LaneOptions(ForeignModel):
+    mutex: _OptionalName = None
 
 
 class _Level(ForeignModel):
     vertices: list[Annotated[tuple[Number, Number, _Options], _WithOptions]] = Field([])
-    lanes: list[Annotated[tuple[NonNegativeInt, NonNegativeInt, dict[str, Any]], _WithOptions]] = Field([])
+    lanes: list[Annotated[tuple[NonNegativeInt, NonNegativeInt, _LaneOptions], _WithOptions]] = Field([])
 
 
 class _NavGraph(ForeignModel):
@@ -55,6 +61,7 @@ def read_nav_graph(
     points: dict[str, Any] = {}
     floors: dict[str, str] = {}
     lifts: dict[str, list[str]] = {}
+    mutexes: dict[str, tuple[list[str], list[tuple[str, str]]]] = defaultdict(lambda: ([], []))
     arcs, lanes, chargers = [], [], []
     for floor, level in levels.items():
         names = []
@@ -68,7 +75,12 @@ def read_nav_graph(
             chargers += [name] if options.is_charger else []
             if options.lift:
                 lifts.setdefault(options.lift, []).append(name)
-        lanes += _lanes(floor, level, names)
+            if options.mutex:
+                mutexes[options.mutex][0].append(name)
+        lanes += (on_level := _lanes(floor, level, names))
+        for lane, (_, _, rules) in zip(on_level, level.lanes):
+            if rules.mutex:
+                mutexes[rules.mutex][1].append(lane)
     if not points:
         raise InputError("levels: none has a vertex. Give a nav graph that has some.")
 
@@ -81,6 +93,10 @@ def read_nav_graph(
             arcs += [(a, b, lift_cost or DEFAULT_LIFT_COST), (b, a, lift_cost or DEFAULT_LIFT_COST)]
     arcs += [(tail, head, length(points[tail], points[head])) for tail, head in lanes]
     graph = GraphMap.from_arcs(arcs, points, list(floors.values()))
+    for lift, stops in lifts.items():
+        graph.add_group(f"the lift {lift}", stops)
+    for mutex, members in mutexes.items():
+        graph.add_group(f"the mutex group {mutex}", *members)
     return graph, regions | _all_chargers(chargers, regions, path)
 
 

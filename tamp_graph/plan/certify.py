@@ -11,12 +11,12 @@ from tamp_graph.plan.result import Plan, Solution, tidy
 def certify(
     checker: Checker, mission: Formula, solution: Solution, solver: str, minimize: str = "distance"
 ) -> Plan:
-    status, claimed, paths, bound, reason, target, schedule, stops, times, claimed_makespan = solution
+    status, claimed, paths, bound, reason, target, schedule, stops, waits, claimed_makespan = solution
     if paths is None or claimed is None:
         bound = None if bound is None else tidy(bound)
         return Plan(status, None, bound, solver, 0, reason=reason, minimize=minimize)
     try:
-        routes = checker.routes(mission, paths, schedule, stops, times)
+        routes = checker.routes(mission, paths, schedule, stops, waits)
         cost = math.fsum([route.cost for route in routes.values()])
         makespan = max([route.duration or 0 for route in routes.values()])
         if not math.isclose(cost, claimed, rel_tol=1e-9):

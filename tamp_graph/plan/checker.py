@@ -17,18 +17,19 @@ from tamp_graph.maps.base import Map, Paths, Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
 from tamp_graph.mission.syntax import And, Chain, Formula, Home, Not, Or, Park, Term, conjuncts, jobs_of
+from tamp_graph.plan.bodies import Bodies, Step
 from tamp_graph.plan.clearance import Cell, Zone, runs_through
-from tamp_graph.plan.collisions import check_schedule, check_times
+from tamp_graph.plan.collisions import check_schedule
 from tamp_graph.plan.jobs import jobs_done
-from tamp_graph.plan.result import Route, Stop, Stops, tidy
-from tamp_graph.plan.timetable import Timetable, timetable
+from tamp_graph.plan.result import Route, Stop, Stops, Waits, tidy
+from tamp_graph.plan.timetable import Times, Timetable, times_with_waits, timetable
+from tamp_graph.plan.waits import check_apart, moves_in_order
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
 from tamp_graph.site.situation import Situation
 
 K = TypeVar("K")
 V = TypeVar("V")
-Step = tuple[Position, Position]
 
 
 class _Remembered(dict[K, V]):
@@ -48,7 +49,7 @@ class Checker:
     def __init__(self, site: Site) -> None:
         self._site, self._map = site, site.map
         self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
-        self._homes = self._starts
+        self._homes, self._bodies = self._starts, Bodies(site.map)
         self._blocked: frozenset[int] = frozenset()
         self._closed: dict[Place, Callable[[Step], bool]] = {}
         self._step_costs = _Remembered(self._step_cost)
@@ -88,7 +89,7 @@ class Checker:
         if broken := self.broken(mission, paths, done):
             raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
         if schedule is not None:
-            check_schedule(self._map, paths, schedule)
+            check_schedule(self._bodies, paths, schedule)
         return costs
 
     def routes(
@@ -97,27 +98,40 @@ class Checker:
         paths: Mapping[str, list[Position]],
         schedule: Mapping[str, list[Position]] | None = None,
         stops: Stops | None = None,
-        times: Mapping[str, Sequence[float]] | None = None,
+        waits: Waits | None = None,
+        times: Times | None = None,
     ) -> dict[str, Route]:
         """The same check, and each route with its cost and times as the checker finds them."""
-        routes = {}
-        for robot, cost in self.check(mission, paths, schedule, stops).items():
+        routes, costs = {}, self.check(mission, paths, schedule, stops)
+        reached = None if waits is None else self._check_waits(paths, stops or {}, waits, times)
+        for robot, cost in costs.items():
             route = routes[robot] = Route(cost, paths[robot], schedule[robot] if schedule else None)
             route.duration = cost / self._site.vehicle(robot).speed
-            if times or (stops and stops.get(robot)):
+            if reached or (stops and stops.get(robot)):
                 own = (stops or {}).get(robot, ())
-                reached, route.stops, route.duration = self.timetable(
-                    robot, route.path, own, times[robot] if times else None
+                _, route.stops, route.duration = self.timetable(
+                    robot, route.path, own, reached[robot] if reached else None
                 )
-                route.times = list(map(tidy, reached)) if times else None
-        if schedule and times:
-            check_times(self._map, schedule, times)
+            if reached and waits is not None:
+                route.times, route.waits = list(map(tidy, reached[robot])), list(waits.get(robot, ()))
         return routes
 
     def timetable(
         self, robot: str, path: Sequence[Position], stops: Sequence[Stop], times: Sequence[float] | None
     ) -> Timetable:
-        return timetable(self._site, robot, map(self._step_costs.__getitem__, pairwise(path)), stops, times)
+        return timetable(self._site, robot, self.driving(robot, path), stops, times)
+
+    def driving(self, robot: str, path: Sequence[Position]) -> list[float]:
+        """The seconds that each move takes."""
+        speed = self._site.vehicle(robot).speed
+        return [self._step_costs[step] / speed for step in pairwise(path)]
+
+    def _check_waits(self, paths: Paths, stops: Stops, waits: Waits, times: Times | None) -> Times:
+        moves = moves_in_order(paths, waits)
+        if len(paths) > 1:
+            check_apart(self._bodies, paths, moves)
+        driving = {robot: self.driving(robot, path) for robot, path in paths.items()}
+        return times_with_waits(self._site, moves, driving, stops, times)
 
     def broken(self, mission: Formula, paths: Paths, done: Container[int] = ()) -> Formula | None:
         """The first part of the mission that the paths, and the jobs that are `done`, do not satisfy."""
@@ -202,7 +216,7 @@ class Checker:
         for place, too_near in self._closed.items():
             if too_near(step):
                 closed = place if isinstance(place, str) else format_position(self._map.position(place))
-                how = "comes within its radius of" if self._map.radius else "crosses"
+                how = "comes within its radius of" if self._map.margin else "crosses"
                 raise InvalidPlanError(f"{how} {closed}, which is blocked, at {format_position(here)}.")
         return cost
 

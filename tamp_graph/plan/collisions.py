@@ -1,60 +1,44 @@
-"""The checker's rules for schedules. Like the rest of it, they share no logic with the solvers."""
+"""The checker's rules for a `schedule`: robots that move in lockstep, tick by tick."""
 
-import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from typing import Any
+from collections.abc import Hashable, Iterator
+from itertools import groupby
 
 from tamp_graph.errors import InvalidPlanError
-from tamp_graph.maps.base import Map, Paths, format_position
-from tamp_graph.maps.grid import GridMap
-from tamp_graph.plan.timetable import is_before
+from tamp_graph.maps.base import Paths, format_position
+from tamp_graph.plan.bodies import Bodies, Step
 
 
-def check_schedule(site_map: Map, paths: Paths, schedule: Paths) -> None:
-    """Each schedule must be its robot's path with waits, and no two robots may meet, swap or cross."""
+def check_schedule(bodies: Bodies, paths: Paths, schedule: Paths) -> None:
+    """Each schedule must be its robot's path with pauses, and no two robots may meet, swap or cross."""
     if schedule.keys() != paths.keys() or len({len(ticks) for ticks in schedule.values()}) != 1:
         raise InvalidPlanError("every robot needs a schedule, and all must have the same length.")
     for robot, ticks in schedule.items():
-        if [at for tick, at in enumerate(ticks) if tick == 0 or at != ticks[tick - 1]] != list(paths[robot]):
+        if [at for at, _ in groupby(ticks)] != list(paths[robot]):
             raise InvalidPlanError(f"{robot}'s schedule does not follow its path.")
 
-    rows = list(zip(*schedule.values()))
+    robots, rows = list(schedule), list(zip(*schedule.values()))
     for tick, (before, now) in enumerate(zip([rows[0], *rows], rows)):
-        users: dict[tuple[str, Any], str] = {}
-        for robot, here, there in zip(schedule, before, now):
-            claims: list[tuple[str, Any]] = [(f"are both at {format_position(there)}", there)]
-            if here != there:
-                claims.append(("swap places", frozenset((here, there))))
-            if here != there and isinstance(site_map, GridMap):
-                (x, y), (to_x, to_y) = (site_map.cell(float(at[0]), float(at[1])) for at in (here, there))
-                claims.append(("cross diagonals", (x + to_x, y + to_y)))  # twice the step's midpoint
-            for claim in claims:
+        if len(set(now)) < len(now):
+            second = next(robot for robot, at in enumerate(now) if at in now[:robot])
+            pair, where = f"{robots[now.index(now[second])]} and {robots[second]}", now[second]
+            raise InvalidPlanError(f"{pair} are both at {format_position(where)} at tick {tick}.")
+        steps, users = list(zip(before, now)), dict[Hashable, str]()
+        for robot, step in zip(robots, steps):
+            for claim, fault in _claims(bodies, step) if step[0] != step[1] or bodies.has_groups else ():
                 if users.setdefault(claim, robot) != robot:
-                    raise InvalidPlanError(f"{users[claim]} and {robot} {claim[0]} at tick {tick}.")
+                    raise InvalidPlanError(f"{users[claim]} and {robot} {fault} at tick {tick}.")
+        if bodies.width and len(robots) > 1 and (overlap := bodies.overlap_in_lockstep(steps)):
+            one, other = (robots[robot] for robot in sorted(overlap))
+            raise InvalidPlanError(
+                f"{one} and {other}, each {bodies.width:g} wide, overlap near "
+                f"{format_position(now[overlap[0]])} at tick {tick}."
+            )
 
 
-def check_times(site_map: Map, schedule: Paths, times: Mapping[str, Sequence[float]]) -> None:
-    """Robots use each position in the schedule's order, each arriving once the one before is a step further.
-
-    Of two diagonals that cross, the later is not finished before the earlier.
-    """
-    uses: dict[Any, list[tuple[int, str, float, float]]] = defaultdict(list)
-    for robot, ticks in schedule.items():
-        arrivals = [tick for tick, at in enumerate(ticks) if tick == 0 or at != ticks[tick - 1]]
-        for tick, reached, cleared in zip(arrivals, times[robot], [*times[robot][1:], math.inf]):
-            uses["at", ticks[tick]].append((tick, robot, reached, cleared))
-            if tick and isinstance(site_map, GridMap) and site_map.moves == 8:
-                (x, y), (to_x, to_y) = (
-                    site_map.cell(float(at[0]), float(at[1])) for at in ticks[tick - 1 : tick + 1]
-                )
-                if x != to_x and y != to_y:
-                    uses["across", x + to_x, y + to_y].append((tick, robot, reached, reached))
-    for users in uses.values():
-        for (_, first, _, cleared), (tick, second, reached, _) in pairwise(sorted(users)):
-            if is_before(reached, cleared):
-                where = format_position(schedule[second][tick])
-                raise InvalidPlanError(
-                    f"by their `times`, {second} is at {where} before {first} is out of the way."
-                )
+def _claims(bodies: Bodies, step: Step) -> Iterator[tuple[Hashable, str]]:
+    """What the step takes for its tick, and what it means if two robots take it."""
+    yield frozenset(step), "swap places"
+    for claim in bodies.passing_claims(step):
+        yield claim, f"are both in {claim}" if isinstance(claim, str) else "cross diagonals"
+    for at in step if bodies.has_groups else ():
+        yield from ((group, f"are both in {group}") for group in bodies.standing_claims(at)[1:])

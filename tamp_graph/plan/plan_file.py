@@ -13,7 +13,7 @@ from tamp_graph.files.yaml_json import read_document
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import Route, Stop, tidy
+from tamp_graph.plan.result import Route, Stop, Wait, tidy
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
@@ -27,6 +27,12 @@ class _StopDocument(ForeignModel):
     leave: Number | None = None
 
 
+class _WaitDocument(ForeignModel):
+    step: int
+    robot: Name
+    reached: int
+
+
 class _RouteDocument(ForeignModel):
     cost: Number | None = None
     duration: Number | None = None
@@ -34,6 +40,7 @@ class _RouteDocument(ForeignModel):
     stops: list[_StopDocument] = Field(default_factory=list)
     schedule: list[Any] | None = None
     times: list[Number] | None = None
+    waits: list[_WaitDocument] | None = None
 
 
 class _PlanDocument(ForeignModel):
@@ -61,10 +68,26 @@ def check_document(situation: Situation, mission: Formula, document: Any, *, col
         for robot, route in plan.robots.items()
     }
     times = {robot: route.times for robot, route in plan.robots.items() if route.times is not None}
-    if times and not (schedule and times.keys() == paths.keys()):
-        raise InvalidPlanError("`times` go with a schedule, and every robot needs them if one has.")
-    checker = Checker(site).given(situation)
-    routes = checker.routes(mission, paths, schedule if schedule or collision_free else None, stops, times)
+    if times and times.keys() != paths.keys():
+        raise InvalidPlanError("every robot needs `times` if one has them.")
+    waits = {
+        robot: [Wait(wait.step, wait.robot, wait.reached) for wait in route.waits]
+        for robot, route in plan.robots.items()
+        if route.waits is not None
+    }
+    unproved = collision_free and not waits
+    routes = (
+        Checker(site)
+        .given(situation)
+        .routes(
+            mission,
+            paths,
+            schedule if schedule or unproved else None,
+            stops,
+            waits if waits or times else None,
+            times,
+        )
+    )
     for what, claimed, actual in _claims(plan, routes):
         if claimed is not None and not math.isclose(claimed, actual, rel_tol=1e-6):
             raise InvalidPlanError(what.replace("{claim}", str(tidy(claimed))) + f" {tidy(actual)}.")

@@ -39,7 +39,17 @@ class Stop:
     leave: float = 0
 
 
+@dataclass(slots=True, frozen=True)
+class Wait:
+    """Do not leave your `step` until `robot` has reached its step `reached`."""
+
+    step: int
+    robot: str
+    reached: int
+
+
 Stops = Mapping[str, Sequence[Stop]]  # by robot
+Waits = Mapping[str, Sequence[Wait]]
 
 
 @dataclass(slots=True)
@@ -55,10 +65,17 @@ class Route:
     """In seconds: driving, stops and any waits."""
     stops: list[Stop] = field(default_factory=list)
     times: list[float] | None = None
-    """In a collision-free plan: the second at which it reaches each step of `path`."""
+    """In a collision-free plan: the second at which it reaches each step of `path`, if nobody is late."""
+    waits: list[Wait] | None = None
+    """In a collision-free plan: what keeps it from the others, however late any is."""
 
     def to_dict(self) -> dict[str, Any]:
-        timing = {"schedule": self.schedule and _listed(self.schedule), "times": self.times}
+        waits = [{"step": w.step, "robot": w.robot, "reached": w.reached} for w in self.waits or ()]
+        timing = {
+            "schedule": self.schedule and _listed(self.schedule),
+            "times": self.times,
+            "waits": None if self.waits is None else waits,
+        }
         return {
             "cost": self.cost,
             "duration": self.duration,
@@ -166,7 +183,7 @@ class Solution(NamedTuple):
     schedule: dict[str, list[Position]] | None = None
     stops: Stops | None = None
     """Without their times, which the checker works out."""
-    times: dict[str, list[float]] | None = None
+    waits: Waits | None = None
     makespan: float | None = None
     """Where time is minimized."""
 

@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from tamp_graph.errors import InvalidPlanError
-from tamp_graph.plan.result import Stop, tidy
+from tamp_graph.plan.result import Stop, Stops, tidy
+from tamp_graph.plan.waits import Move
 from tamp_graph.site.model import Site
+
+Times = Mapping[str, Sequence[float]]  # by robot
 
 
 class Timetable(NamedTuple):
@@ -19,27 +22,15 @@ class Timetable(NamedTuple):
 
 
 def timetable(
-    site: Site,
-    robot: str,
-    step_costs: Iterable[float],
-    stops: Sequence[Stop],
-    claimed: Sequence[float] | None,
+    site: Site, robot: str, driving: Iterable[float], stops: Sequence[Stop], reached: Sequence[float] | None
 ) -> Timetable:
-    """Without `claimed` times the robot never waits. With them, it may be late but never early."""
-    speed, costs, at_step = site.vehicle(robot).speed, [0.0, *step_costs], defaultdict(list)
-    if claimed is not None and (len(claimed) != len(costs) or claimed[0] != 0):
-        raise InvalidPlanError(
-            f"{robot}'s `times` must begin with 0, and have one for each step of its path."
-        )
+    """`driving` is the seconds of each move. Unless told when it `reached` each step, it never waits."""
+    at_step = defaultdict(list)
     for stop in stops:
         at_step[stop.step].append(stop)
     now, times, timed = 0.0, [], []
-    for step, cost in enumerate(costs):
-        now += cost / speed
-        if claimed is not None:
-            if is_before(claimed[step], now):
-                raise InvalidPlanError(f"{robot} cannot reach its step {step} before {tidy(now)} s.")
-            now = claimed[step]
+    for step, seconds in enumerate([0.0, *driving]):
+        now = now + seconds if reached is None else reached[step]
         times.append(now)
         for stop in at_step.get(step, ()):
             arrive, now = now, now + site.regions[stop.region].dwell
@@ -47,6 +38,30 @@ def timetable(
     return Timetable(times, timed, now)
 
 
-def is_before(time: float, other: float) -> bool:
+def times_with_waits(
+    site: Site, moves: list[Move], driving: Times, stops: Stops, claimed: Times | None
+) -> dict[str, list[float]]:
+    """When each robot reaches each step. `claimed` times may be late, but never early."""
+    times, dwells = {robot: [0.0] for robot in driving}, defaultdict[tuple[str, int], float](float)
+    for robot, own in stops.items():
+        for stop in own:
+            dwells[robot, stop.step] += site.regions[stop.region].dwell
+    for robot, reached in (claimed or {}).items():
+        if len(reached) != len(driving[robot]) + 1 or reached[0] != 0:
+            raise InvalidPlanError(
+                f"{robot}'s `times` must begin with 0, and have one for each step of its path."
+            )
+    for robot, step, waits in moves:
+        leaves = times[robot][step] + dwells.get((robot, step), 0.0)
+        for wait in waits:
+            leaves = max(leaves, times[wait.robot][wait.reached])
+        earliest = leaves + driving[robot][step]
+        if claimed and _is_before(claimed[robot][step + 1], earliest):
+            raise InvalidPlanError(f"{robot} cannot reach its step {step + 1} before {tidy(earliest)} s.")
+        times[robot].append(claimed[robot][step + 1] if claimed else earliest)
+    return times
+
+
+def _is_before(time: float, other: float) -> bool:
     """By more than rounding."""
     return time < other and not math.isclose(time, other, rel_tol=1e-9)

@@ -76,7 +76,7 @@ class Planner:
         `jobs` is a CSV file of further jobs. `minimize` is `distance`, or `time` to finish soonest.
         `at` gives the robots that have left their starts, and `block` positions that are closed.
         `time_limit` is in seconds, and bounds any search; the default is 60.
-        `collision_free` gives each route a `schedule` in which no two robots meet.
+        `collision_free` gives each route `waits` that keep the robots apart, `times` and a `schedule`.
         `commit` stores the plan in the history, and moves the shared state to where it ends.
         """
         seconds = DEFAULT_SECONDS if time_limit is None else time_limit

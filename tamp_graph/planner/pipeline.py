@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from tamp_graph.errors import InputError
 from tamp_graph.export.notebook import display
+from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.mission.jobs_file import read_mission
 from tamp_graph.mission.syntax import Formula, chains, regions_avoided, regions_named
@@ -23,11 +24,15 @@ from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.graph import GraphSolver, look_up
 from tamp_graph.store.state import State
 
-_SHARE_FOR_SCHEDULING = 0.35
+_SHARE_FOR_SCHEDULING = {"distance": 0.35, "time": 0.65}  # waits cost time, and no distance
 _SLOW_SECONDS = 0.2
 _NO_RADIUS = (
-    "The site {!r} was stored without its `robot_radius`, so only robots' centres are kept out of avoided "
-    "and blocked places. Run `tamp-graph build` on its site file."
+    "The site {!r} was stored without its `robot_radius`, so only robots' centres are kept apart, and out "
+    "of avoided and blocked places. Run `tamp-graph build` on its site file."
+)
+_NO_GROUPS = (
+    "The site {!r} was stored without its mutex groups, so this schedule ignores any that its map has. "
+    "Run `tamp-graph build` on its site file."
 )
 
 
@@ -45,7 +50,8 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
     if answer:
         solver, (graph, routes) = "graph", answer
     else:
-        with budget.sparing(_SHARE_FOR_SCHEDULING * request.time_limit * request.collision_free):
+        share = _SHARE_FOR_SCHEDULING[request.minimize] if request.collision_free else 0
+        with budget.sparing(share * request.time_limit):
             graph, (solver, routes) = None, search(version, situation, mission, request, budget)
     scheduled = request.collision_free and routes.paths is not None
     solution = schedule(version, situation, mission, routes, budget) if scheduled else routes
@@ -83,19 +89,24 @@ def _start_from(
     standing = version.standing(state, request.at, request.block)
     mission = read_mission(version.parser, text, request.jobs)
     request.require_solver_takes(mission, on_starts=bool(standing.on_starts))
-    site_map = version.site.map
-    if (
-        isinstance(site_map, MetricGrid)
-        and not site_map.pixels
-        and (standing.situation.closed or regions_avoided(mission))
-    ):
-        budget.reporter.warn(_NO_RADIUS.format(version.site.name))
+    _warn_of_lost_details(standing.situation, mission, request, budget.reporter)
     if not (standing.on_starts and request.may_use_graph):
         return _Start(standing, mission, None)
     if not version.graphs and _might_answer(version.site, mission):
         with budget.paused():
             source.find_graphs(version, only_if_quick=request.solver == "auto")
     return _Start(standing, mission, look_up(version.solvers(standing.on_starts), mission, standing.checker))
+
+
+def _warn_of_lost_details(
+    situation: Situation, mission: Formula, request: Request, reporter: Reporter
+) -> None:
+    site = situation.site
+    if isinstance(site.map, MetricGrid) and not site.map.pixels:
+        if situation.closed or request.collision_free or regions_avoided(mission):
+            reporter.warn(_NO_RADIUS.format(site.name))
+    elif request.collision_free and isinstance(site.map, GraphMap) and site.map.lacks_groups:
+        reporter.warn(_NO_GROUPS.format(site.name))
 
 
 def _might_answer(site: Site, mission: Formula) -> bool:

@@ -127,7 +127,7 @@ class _Reasons:
         return f"Each of {places} can be reached, but the robots cannot cover them all{self.closed}."
 
     def _through(self, avoided: list[Term]) -> str:
-        near = f" or within {radius:g} m of" if (radius := self._site.map.radius) else ""
+        near = f" or within {radius:g} m of" if (radius := self._site.map.margin) else ""
         return f"through{near} {_places(avoided)}"
 
     def _nodes(self, terms: list[Term]) -> np.ndarray:

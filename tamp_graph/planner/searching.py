@@ -31,8 +31,11 @@ def search(
 def schedule(
     version: SiteVersion, situation: Situation, mission: Formula, routes: Solution, budget: Budget
 ) -> Solution:
-    with budget.paused():
+    with budget.loading():
         from tamp_graph.traffic.scheduler import make_collision_free
+        from tamp_graph.traffic.warm_up import load_kernels
+
+        load_kernels()
     return make_collision_free(version.roadmap(budget), situation, mission, routes, budget)
 
 

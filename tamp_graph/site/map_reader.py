@@ -5,7 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from tamp_graph.errors import InputError, located
+import numpy as np
+
+from tamp_graph.errors import InputError, located, show
 from tamp_graph.files.text import find_file, read_text
 from tamp_graph.files.yaml_json import parse_document, read_document
 from tamp_graph.maps.base import Map
@@ -19,13 +21,23 @@ _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff")
 
 def read_map(spec: MapSpec, folder: Path) -> tuple[Map, dict[str, list[str]]]:
     """The map, and any regions that come with it, as names of nodes."""
-    if spec.file is not None:
-        return _read_file(spec, spec.file, folder)
+    site_map, regions = _read_inline(spec) if spec.file is None else _read_file(spec, spec.file, folder)
+    if isinstance(site_map, GraphMap) and spec.robot_radius:
+        if len(unplaced := np.flatnonzero(np.isnan(site_map.points).any(axis=1))):
+            raise InputError(
+                f"map.robot_radius: it needs coordinates, and the node {show(site_map.names[unplaced[0]])} "
+                "has none. Give every node some, under `map.nodes`."
+            )
+        site_map.radius = float(spec.robot_radius)
+    return site_map, regions
+
+
+def _read_inline(spec: MapSpec) -> tuple[Map, dict[str, list[str]]]:
     if spec.grid is not None:
         _allow(spec, "a grid", "grid", "moves")
         with located("map.grid"):
             return read_inline_grid(spec.grid, spec.moves or 4), {}
-    _allow(spec, "a graph", "edges", "arcs", "nodes")
+    _allow(spec, "a graph", "edges", "arcs", "nodes", "robot_radius")
     edges = spec.edges or []
     arcs = [*edges, *((b, a, cost) for a, b, cost in edges), *(spec.arcs or [])]
     return GraphMap.from_arcs(arcs, spec.nodes or {}), {}
@@ -46,13 +58,13 @@ def _read_file(spec: MapSpec, file: str, folder: Path) -> tuple[Map, dict[str, l
     if "features" in keys:
         from tamp_graph.maps.nav2 import read_route_graph
 
-        _allow(spec, "a route graph", "file")
+        _allow(spec, "a route graph", "file", "robot_radius")
         with located(path):
             return read_route_graph(document, path), {}
     if "levels" in keys:
         from tamp_graph.maps.rmf import read_nav_graph
 
-        _allow(spec, "a nav graph", "file", "lift_cost", "floors")
+        _allow(spec, "a nav graph", "file", "lift_cost", "floors", "robot_radius")
         with located(path):
             return read_nav_graph(document, path, spec.lift_cost, spec.floors)
     if keys & {"image", "resolution"}:

@@ -74,7 +74,7 @@ class Site:
         return frozenset(
             name
             for name, region in self.regions.items()
-            if self.map.radius or region.outlines or (diagonals and len(region.nodes) > 1)
+            if self.map.margin or region.outlines or (diagonals and len(region.nodes) > 1)
         )
 
     def regions_for(self, use: str) -> list[str]:
@@ -86,6 +86,7 @@ class Site:
 
     def _pack_details(self) -> Packed:
         details = self._pack_shapes() | {
+            "map": self.map.details(),
             "dwells": [[name, region.dwell] for name, region in self.regions.items() if region.dwell],
             "vehicles": [[name, *vehicle] for name, vehicle in self.vehicles.items()],
         }
@@ -95,7 +96,7 @@ class Site:
         """What decides whether a robot touches a region."""
         regions = self.regions.items()
         return {
-            "map": self.map.details(),
+            "map": self.map.details() if isinstance(self.map, GridMap) else {},
             "fringes": [[name, region.fringe] for name, region in regions if len(region.fringe)],
             "outlines": [[name, list(region.outlines)] for name, region in regions if region.outlines],
         }

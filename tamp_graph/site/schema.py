@@ -29,7 +29,10 @@ class MapSpec(Model):
     moves: Literal[4, 8] | None = Field(default=None, description="Neighbours of a cell. The default is 4.")
     cell_size: Number | None = Field(default=None, gt=0, description="ROS maps: a cell's side, in metres.")
     robot_radius: Number | None = Field(
-        default=None, ge=0, description="ROS maps: metres kept clear of walls."
+        default=None,
+        ge=0,
+        le=1e9,
+        description="ROS maps and graphs with coordinates: it keeps robots apart, and clear of walls.",
     )
     keepout: str | None = Field(default=None, description="ROS maps: a keepout mask's YAML.")
     crop: bool = Field(default=False, description="ROS maps: leave out the padding around the free space.")

@@ -52,7 +52,7 @@ class Placer:
         listed = [self._map.locate(at) for at in spec.cells or spec.points or spec.nodes or []]
         nodes = np.concatenate([np.array(listed, int), *self._covered(spec)]).astype(np.int32)
         if not len(nodes):
-            margin = " Cells within `robot_radius` of a wall are not free." if self._map.radius else ""
+            margin = " Cells within `robot_radius` of a wall are not free." if self._map.margin else ""
             raise InputError(f"it covers no free position. Move it or make it larger.{margin}")
         nodes.sort()  # np.unique hashes, which takes seconds for a million cells
         distinct = np.append(True, nodes[1:] != nodes[:-1])

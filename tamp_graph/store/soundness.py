@@ -90,6 +90,9 @@ def _check_lanes(graph: GraphMap) -> None:
     _require(_are_below(tails, graph.size) and _are_below(heads, graph.size) and (tails != heads).all())
     _require((np.diff(tails.astype(np.int64) * graph.size + heads) > 0).all())
     _require(((costs > 0) & (costs < _LARGEST)).all())
+    _require(graph.radius == 0 or (0 < graph.radius < _LARGEST and np.isfinite(graph.points).all()))
+    for name, nodes, arcs in graph.groups:
+        _require(_are_names([name]) and _are_below(nodes, graph.size) and _are_below(arcs, len(costs)))
 
 
 def _check_grid(grid: GridMap) -> None:

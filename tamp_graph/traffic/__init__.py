@@ -1,1 +1,1 @@
-"""Collision-free schedules: each robot's node at every tick, from a plan that ignores collisions."""
+"""From routes that ignore each other to ones that robots can drive together. `scheduler` is the way in."""

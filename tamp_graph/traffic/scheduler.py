@@ -1,33 +1,49 @@
-"""From a plan to a collision-free one: trade routes, then take detours, then search exactly."""
+"""From a plan to a collision-free one: find any schedule, improve it, and prove what can be proved."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
-from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tamp_graph.maps.base import format_position
-from tamp_graph.mission.syntax import Formula, conjuncts, literals
+from tamp_graph.mission.syntax import Formula
 from tamp_graph.paths.roadmap import Roadmap
-from tamp_graph.plan.result import Solution, Stop
+from tamp_graph.plan.result import Solution, Wait
 from tamp_graph.runtime.budget import Budget, OutOfTime
-from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
-from tamp_graph.solvers.direct.goals import Agenda, forbidden, goal_formula, stops_on
+from tamp_graph.solvers.direct.goals import goal_formula, merge_choices
 from tamp_graph.solvers.direct.scaling import Score, proves
-from tamp_graph.traffic.detours import detours
-from tamp_graph.traffic.duties import duties_of, with_separate_ends
-from tamp_graph.traffic.joint import search_jointly
-from tamp_graph.traffic.rules import Schedule, Traffic, without_waits
-from tamp_graph.traffic.timing import times_of
-from tamp_graph.traffic.trading import drive_with_trades
+from tamp_graph.traffic.board import Board
+from tamp_graph.traffic.crowding import lack_of_room
+from tamp_graph.traffic.detours import Improvement
+from tamp_graph.traffic.drafts import Draft
+from tamp_graph.traffic.duties import Duty, as_assigned, asked_of
+from tamp_graph.traffic.errands import Errands, TooLarge
+from tamp_graph.traffic.joint import Found, cheapest, guided_search
+from tamp_graph.traffic.precedence import Precedence
+from tamp_graph.traffic.pushing import push_through
+from tamp_graph.traffic.rules import Traffic, Trips
+from tamp_graph.traffic.trading import Trading, with_separate_ends
+from tamp_graph.traffic.turns import take_turns
 
-_JOINT_STATES = 1_000_000
-_JOINT_STATES_TO_IMPROVE = 30_000
-_SECONDS_TO_CHECK_A_TICK = 1e-5  # for each robot
+_STATES_FOR_A_KNOT = 3_000_000
+_STATES_FOR_A_GLANCE = 4000
+_STATES_FOR_A_PROOF = 400_000
+_ROBOTS_IN_A_PROOF = 10
+_CROWD = 8
+_HARMLESS_DELAY = 1.05
+_SECONDS_TO_CHECK_A_MOVE = 5e-5  # and three times that for a robot with a size
 _DETOUR = "This schedule takes a detour to keep the robots apart, and a cheaper one may exist."
 _DELAY = "Robots wait or take a detour to keep apart, and a better schedule may exist."
+
+
+class _NoSchedule(Exception):
+    """Proved. Its argument is the reason."""
+
+
+class _Schedule(NamedTuple):
+    score: Score
+    trips: Trips
+    duties: Sequence[Duty]
 
 
 def make_collision_free(
@@ -37,114 +53,206 @@ def make_collision_free(
 
     Time is minimized if `plain` claims a makespan.
     """
-    assert plain.paths is not None
-    assert plain.cost is not None
-    site, timed = situation.site, plain.makespan is not None
-    formula, traffic = goal_formula(situation, mission), Traffic(roadmap, situation, budget)
-    if reason := _lack_of_room(situation, formula):
+    traffic, formula = Traffic(roadmap, situation, budget), merge_choices(goal_formula(situation, mission))
+    if reason := lack_of_room(traffic, formula):
         return Solution("infeasible", reason=reason)
-    paths = [[site.map.locate(position) for position in path] for path in plain.paths.values()]
-    agendas, ideal = _agendas(site, formula, plain), Score(plain.makespan or 0.0, plain.cost)
-    bound = (plain.makespan if timed else plain.cost) if plain.status == "optimal" else plain.lower_bound
-
-    budget.keep_back(_SECONDS_TO_CHECK_A_TICK * len(paths) * max(map(len, paths)))
-    best, complete = None, False
-    with budget.interruptible(), suppress(OutOfTime):
-        for schedule in _quick_schedules(traffic, formula, paths, agendas):
-            best = _better(best, _Candidate.of(traffic, schedule, agendas, timed=timed))
-            if ideal.proves(best.score):
-                break
-        else:
-            states = _JOINT_STATES_TO_IMPROVE if best else _JOINT_STATES
-            with budget.reporter.stage("Searching for a schedule"):
-                cheaper, complete = search_jointly(
-                    traffic, formula, best.score.distance if best else math.inf, states
-                )
-            best = _better(best, _Candidate.of(traffic, *cheaper, timed=timed)) if cheaper else best
-
-    if best is None and complete:
-        return Solution(
-            "infeasible", reason="Routes exist, but the robots cannot drive any without colliding."
-        )
-    if best is None:
+    search = _Search(traffic, formula, plain)
+    try:
+        with (
+            budget.interruptible(),
+            suppress(OutOfTime, TooLarge),
+            budget.reporter.stage("Keeping robots apart"),
+        ):
+            search.run()
+    except _NoSchedule as proof:
+        return Solution("infeasible", reason=str(proof))
+    if search.best is None:
         why = "The search reached its size limit" if budget.left else budget.ending
-        return Solution(
-            "unknown", lower_bound=bound or 0, reason=f"{why} before any collision-free schedule was found."
+        reason = f"{why} before any collision-free schedule was found."
+        return Solution("unknown", lower_bound=search.bound, reason=reason)
+    claim = _claim(traffic, search.best, timed=search.timed)
+    as_plain = search.ideal.proves(Score(claim.makespan or 0.0, search.best.score.distance))
+    if (
+        as_plain and plain.status == "optimal"
+        if search.timed
+        else proves(search.bound, search.best.score.distance)
+    ):
+        return claim
+    reason = plain.reason if as_plain else _DELAY if search.timed else _DETOUR
+    return claim._replace(status="feasible", lower_bound=search.bound, reason=reason)
+
+
+class _Search:
+    def __init__(self, traffic: Traffic, formula: Formula, plain: Solution) -> None:
+        assert plain.paths is not None
+        assert plain.cost is not None
+        self._traffic, self._formula, self._errands = traffic, formula, Errands(traffic)
+        self.timed, self.ideal = plain.makespan is not None, Score(plain.makespan or 0.0, plain.cost)
+        self.bound = (
+            (plain.makespan or 0 if self.timed else plain.cost)
+            if plain.status == "optimal"
+            else plain.lower_bound
+        ) or 0.0
+        self.best: _Schedule | None = None
+        paths = [list(map(traffic.map.locate, path)) for path in plain.paths.values()]
+        jobs = [[stop.job for stop in (plain.stops or {}).get(robot, ())] for robot in traffic.site.robots]
+        self._draft = Draft(traffic, formula, paths, jobs)
+        traffic.budget.keep_back(
+            _SECONDS_TO_CHECK_A_MOVE * (3 if traffic.map.radius else 1) * sum(map(len, paths))
         )
-    as_plain = ideal.proves(best.score)
-    if timed:  # the joint search knows only distance
-        proved = as_plain and plain.status == "optimal"
-    else:
-        proved = complete or proves(bound or 0, best.score.distance)
-    return best.claim(traffic, timed=timed)._replace(
-        status="optimal" if proved else "feasible",
-        lower_bound=bound,
-        reason=None if proved else plain.reason if as_plain else _DELAY if timed else _DETOUR,
-    )
+        traffic.budget.shown = math.inf, self.bound
+
+    def run(self) -> None:
+        traded = self._trade()
+        if traded and self._is_good_enough(traded):
+            return
+        if (self.timed or not traded) and (board := self._take_turns(patient=not traded)):
+            self._offer(board.trips, board.duties)
+        assert self.best
+        if not self.timed:
+            self._prove(_STATES_FOR_A_GLANCE)
+        board = Board(self._traffic, self._errands, self.best.duties, self.best.trips)
+        target = self.ideal.makespan if self.timed else None
+        Improvement(
+            board,
+            target,
+            0.0 if self.timed else self.bound,
+            lambda board: self._offer(board.trips, board.duties),
+        ).run()
+        if not self.timed:
+            self._prove(_STATES_FOR_A_PROOF)
+
+    def _offer(self, trips: Trips, duties: Sequence[Duty]) -> Score:
+        """Keep a schedule unless it is worse than the best."""
+        makespan = max(trip.finish for trip in trips.values()) if self.timed else 0.0
+        score = Score(makespan, math.fsum(trip.distance for trip in trips.values()))
+        if not self.best or self.best.score.proves(score):
+            self.best = _Schedule(score, dict(trips), list(duties))
+            self._traffic.budget.show(score.makespan if self.timed else score.distance, self.bound)
+        return score
+
+    def _trade(self) -> Trips | None:
+        draft, traffic = self._draft, self._traffic
+        apart = with_separate_ends(traffic, draft.paths, draft.duties)
+        trips = apart and Trading(traffic, self._formula, apart, draft.agendas).drive()
+        return self._adopt(Found(trips, {}, True)) if trips else None
+
+    def _adopt(self, found: Found) -> Trips:
+        """Offer a whole fleet's trips."""
+        assert found.trips
+        draft, trips = self._draft.adopting(found.trips, found.jobs)
+        trips = Precedence(self._traffic, trips).timed(draft.duties)
+        self._offer(trips, draft.duties)
+        return trips
+
+    def _is_good_enough(self, trips: Trips) -> bool:
+        assert self.best
+        unhindered = max(map(self._draft.seconds, trips))
+        prompt = max(trip.finish for trip in trips.values()) <= _HARMLESS_DELAY * unhindered
+        return prompt and self.ideal.proves(self.best.score)
+
+    def _take_turns(self, *, patient: bool) -> Board | None:
+        """Robots that do not fit in one at a time form a knot, which is planned first and as a whole."""
+        traffic, knot, trips = self._traffic, set[int](), Trips()
+        while True:
+            draft = self._draft
+            board = Board(traffic, self._errands, draft.duties, trips)
+            order = sorted(set(range(board.count)) - knot, key=self._priority)
+            if not (stuck := take_turns(board, order, soonest=self.timed)):
+                return board
+            if not patient:
+                return None
+            if not knot and board.count >= _CROWD and (pushed := self._push()):
+                self._adopt(Found(pushed, {}, True))
+                return None
+            knot |= stuck
+            duties = {robot: draft.duties[robot] for robot in sorted(knot)}
+            found = guided_search(traffic, as_assigned(duties), duties, self._errands, _STATES_FOR_A_KNOT)
+            if not found.trips:
+                self._adopt(self._search_whole_mission(duties))
+                return None
+            self._draft, trips = draft.adopting(found.trips, found.jobs)
+
+    def _push(self) -> Trips | None:
+        draft = self._draft
+        return push_through(self._traffic, self._errands, draft.duties, max(map(len, draft.paths)))
+
+    def _priority(self, robot: int) -> tuple[bool, float]:
+        """Those that may end anywhere go last, as they can make way. Otherwise the longest go first."""
+        terms = self._draft.duties[robot].terms
+        return not (self.timed or any(positive for _, positive in terms)), -self._draft.seconds(robot)
+
+    def _search_whole_mission(self, knot: dict[int, Duty]) -> Found:
+        """Any robot may take any goal. The knot alone is quicker to rule out, so that is tried first."""
+        traffic, names, everyone = (
+            self._traffic,
+            list(self._traffic.site.robots),
+            dict(enumerate(self._draft.duties)),
+        )
+        if len(knot) < len(everyone):
+            found = guided_search(
+                traffic, asked_of(self._formula, knot), knot, self._errands, _STATES_FOR_A_KNOT
+            )
+            if found.complete and not found.trips:
+                raise _NoSchedule(
+                    f"Routes exist, but {_listed([names[n] for n in knot])} cannot get past each other."
+                )
+        found = guided_search(traffic, self._formula, everyone, self._errands)
+        if found.trips:
+            return found
+        raise (
+            _NoSchedule("Routes exist, but the robots cannot drive any without colliding.")
+            if found.complete
+            else TooLarge
+        )
+
+    def _prove(self, states: int) -> None:
+        """Search for the cheapest schedule: first for the robots that move, as that may be proof enough."""
+        assert self.best
+        movers = [robot for robot, trip in sorted(self.best.trips.items()) if len(trip.arcs)]
+        everyone = sorted(self.best.trips)
+        for robots in [movers, everyone] if 0 < len(movers) < len(everyone) else [everyone]:
+            cost = self.best.score.distance
+            if proves(self.bound, cost) or len(robots) > _ROBOTS_IN_A_PROOF:
+                return
+            formula = self._formula if robots is everyone else asked_of(self._formula, robots)
+            found = cheapest(self._traffic, formula, robots, cost * (1 - 1e-13), states)
+            if not found.complete:
+                return
+            least = math.fsum(trip.distance for trip in found.trips.values()) if found.trips else cost
+            self.bound = max(self.bound, least)
+            if found.trips and robots is everyone:
+                self._adopt(found)
 
 
-class _Candidate(NamedTuple):
-    score: Score
-    schedule: Schedule
-    stops: list[list[Stop]]
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
-    @staticmethod
-    def of(traffic: Traffic, schedule: Schedule, agendas: list[Agenda], *, timed: bool) -> "_Candidate":
-        site = traffic.situation.site
-        stops = [
-            stops_on(site, without_waits(nodes), agenda) or [] for nodes, agenda in zip(schedule, agendas)
+
+def _claim(traffic: Traffic, schedule: _Schedule, *, timed: bool) -> Solution:
+    names, situation, duties = list(traffic.site.robots), traffic.situation, schedule.duties
+    trips = dict(sorted(schedule.trips.items()))
+    precedence, waits = Precedence(traffic, trips), {name: list[Wait]() for name in names}
+    for robot, step, other, reached in precedence.waits():
+        waits[names[robot]].append(Wait(step, names[other], reached))
+    paths = situation.positions([trip.nodes.tolist() for trip in trips.values()])
+    stops = {
+        name: [
+            call.goal.stop(call.stage, step)
+            for call, step in zip(duty.calls, trip.calls.tolist())
+            if call.goal.job is not None
         ]
-        makespan = times_of(traffic, schedule, stops)[1] if timed else 0.0
-        return _Candidate(Score(makespan, traffic.cost(schedule)), schedule, stops)
-
-    def claim(self, traffic: Traffic, *, timed: bool) -> Solution:
-        situation, (times, makespan) = traffic.situation, times_of(traffic, self.schedule, self.stops)
-        return Solution(
-            status="feasible",
-            cost=self.score.distance,
-            paths=situation.positions([without_waits(nodes) for nodes in self.schedule]),
-            schedule=situation.positions(self.schedule),
-            stops=dict(zip(situation.site.robots, self.stops)),
-            times=dict(zip(situation.site.robots, times)),
-            makespan=makespan if timed else None,
-        )
-
-
-def _better(best: _Candidate | None, other: _Candidate) -> _Candidate:
-    return best if best and other.score.proves(best.score) else other
-
-
-def _agendas(site: Site, formula: Formula, plain: Solution) -> list[Agenda]:
-    signed: Any = literals(formula)
-    jobs, made = {goal.job: goal for goal, _ in signed}, defaultdict[int, count](count)
-    stops = plain.stops or {}
-    return [
-        [(jobs[stop.job], next(made[stop.job])) for stop in stops.get(robot, ())] for robot in site.robots
-    ]
-
-
-def _quick_schedules(
-    traffic: Traffic, formula: Formula, paths: list[list[int]], agendas: list[Agenda]
-) -> Iterator[Schedule]:
-    duties = duties_of(traffic, formula, paths, agendas)
-    apart = with_separate_ends(traffic, paths, duties)
-    if apart and (schedule := drive_with_trades(traffic, formula, apart, agendas)):
-        yield schedule
-    yield from detours(traffic, paths, duties)
-
-
-def _lack_of_room(situation: Situation, formula: Formula) -> str | None:
-    first_at: dict[int, str] = {}
-    for robot, start in zip(situation.site.robots, situation.starts):
-        if first_at.setdefault(start, robot) != robot:
-            where = format_position(situation.site.map.position(start))
-            return f"{first_at[start]} and {robot} both start at {where}. Move one of them."
-    room = situation.site.map.free.copy()
-    for place in situation.closed:
-        room[situation.site.region_at(place).nodes] = False
-    for part in conjuncts(formula):
-        if (goal := forbidden(part)) and goal.robot is None:
-            room[goal.nodes(situation.site)] = False
-    if room.sum() < len(situation.starts):
-        return f"There are {len(situation.starts)} robots, and room for only {room.sum()} where they may end."
-    return None
+        for name, duty, trip in zip(names, duties, trips.values())
+    }
+    return Solution(
+        "optimal",
+        schedule.score.distance,
+        paths,
+        schedule={
+            name: [paths[name][step] for step in steps.tolist()]
+            for name, steps in zip(names, precedence.ticks())
+        },
+        stops=stops,
+        waits=waits,
+        makespan=max(trip.finish for trip in precedence.timed(duties).values()) if timed else None,
+    )

@@ -1,69 +1,124 @@
 """Driving the planned routes, where a robot in another's way takes over the rest of its route.
 
 A trade changes who drives an arc, never which arcs are driven, so the cost does not rise. If robots are
-interchangeable and routes end on different nodes, some robot can always move, so this always finishes.
+interchangeable and have no size, and routes end on different nodes, some robot can always move.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from tamp_graph.mission.syntax import Formula, literals
+from tamp_graph.paths.roadmap import Closure
+from tamp_graph.paths.shortest import path_to
 from tamp_graph.solvers.direct.goals import Agenda, holds, stops_on
-from tamp_graph.traffic.rules import Schedule, Traffic, by_robot
+from tamp_graph.traffic.duties import Duty, may_end
+from tamp_graph.traffic.rules import Traffic, Trips
+from tamp_graph.traffic.spots import NONE
+
+_MOST_REFUSED = 3000  # routes looked at for trades that were then refused
 
 
-def drive_with_trades(
-    traffic: Traffic, formula: Formula, paths: list[list[int]], agendas: Sequence[Agenda] = ()
-) -> Schedule | None:
-    """None if robots that may not trade are stuck. A robot keeps its jobs, and so the way to its stops."""
-    goals: list[Any] = [goal for goal, _ in literals(formula)]
-    named = {goal.robot for goal in goals} | {robot for robot, agenda in enumerate(agendas) if agenda}
-    if any(goal.kind == "then" for goal in goals):
-        named.update(range(len(paths)))
-    ticks = [[path[0] for path in paths]]
-    ahead = [path[1:] for path in paths]
+def with_separate_ends(
+    traffic: Traffic, paths: list[list[int]], duties: list[Duty]
+) -> list[list[int]] | None:
+    """Where routes end on one node, send all but the most constrained to the nearest other that will do."""
+    if len({path[-1] for path in paths}) == len(paths):
+        return paths
+    paths, claimed = list(paths), set()
+    room = [may_end(traffic.site, duty.terms).sum() for duty in duties]
+    for robot in sorted(range(len(paths)), key=lambda robot: (room[robot], len(paths[robot]))):
+        duty = duties[robot]
+        if paths[robot][-1] in claimed:
+            kept = paths[robot][: max(duty.steps, default=0) + 1]
+            closure = Closure(duty.avoided, traffic.situation.closed)
+            (tree,) = traffic.roadmap.trees(closure, kept[-1:], traffic.budget)
+            distances = np.where(may_end(traffic.site, duty.terms), tree.distances, np.inf)
+            distances[[path[-1] for path in paths]] = np.inf
+            if distances.min() == np.inf:
+                return None
+            paths[robot] = kept + path_to(int(distances.argmin()), tree.predecessors)
+        claimed.add(paths[robot][-1])
+    return paths
 
-    def trade(new: dict[int, list[int]]) -> bool:
-        traffic.budget.require_time()
-        if not named.isdisjoint(new):
-            whole = [[*past, *new.get(robot, ahead[robot])] for robot, past in enumerate(by_robot(ticks))]
-            site, changed = traffic.situation.site, new if agendas else ()
-            if any(stops_on(site, whole[robot], agendas[robot]) is None for robot in changed):
-                return False
-            if not holds(formula, traffic.roadmap, whole, agendas):
-                return False
+
+class Trading:
+    """A robot keeps its jobs, and so the way to its stops."""
+
+    def __init__(
+        self, traffic: Traffic, formula: Formula, paths: list[list[int]], agendas: Sequence[Agenda]
+    ) -> None:
+        self._traffic, self._formula, self._agendas = traffic, formula, agendas
+        goals: list[Any] = [goal for goal, _ in literals(formula)]
+        self._named = {goal.robot for goal in goals} | {robot for robot, own in enumerate(agendas) if own}
+        if any(goal.kind == "then" for goal in goals):
+            self._named.update(range(len(paths)))
+        self._driven, self._ahead = [path[:1] for path in paths], [path[1:] for path in paths]
+        self._standing = {path[0]: robot for robot, path in enumerate(paths)}
+        self._crowd = np.zeros(len(traffic.spots.stencil), np.int32)  # [spot]: the robots that stand near it
+        for path in paths:
+            self._crowd[traffic.spots.near(traffic.spots.of_node[path[0]])] += 1
+        self._refused = 0
+
+    def drive(self) -> Trips | None:
+        """In rounds, in each of which a robot makes one move if it can. None if they get stuck."""
+        robots, ahead, moves = range(len(self._ahead)), self._ahead, list[tuple[int, int]]()
+        while any(ahead) and self._refused < _MOST_REFUSED:
+            self._traffic.budget.require_time()
+            while any(self._trade(new) for robot in robots if (new := self._helpful_trade(robot))):
+                pass
+            waiting, made = sorted((r for r in robots if ahead[r]), key=lambda r: -len(ahead[r])), len(moves)
+            while moved := {robot: self._driven[robot][-1] for robot in waiting if self._advance(robot)}:
+                moves += moved.items()
+                waiting = [robot for robot in waiting if robot not in moved]
+            if waiting and len(moves) == made:
+                return None
+        return None if any(ahead) else self._traffic.one_by_one(robots, moves)
+
+    def _advance(self, robot: int) -> bool:
+        spots, here, there = self._traffic.spots, self._driven[robot][-1], self._ahead[robot][0]
+        if there in self._standing:
+            return False
+        lanes = self._traffic.lanes
+        arc = lanes.first[here] + lanes.heads[lanes.first[here] : lanes.first[here + 1]].searchsorted(there)
+        self._crowd[spots.near(spots.of_node[here])] -= 1
+        clear = not (
+            self._crowd[spots.of_node[there]]
+            or (spots.of_arc[arc] != NONE and self._crowd[spots.of_arc[arc]])
+        )
+        if clear:
+            self._standing[there] = self._standing.pop(here)
+            self._driven[robot].append(self._ahead[robot].pop(0))
+        self._crowd[spots.near(spots.of_node[self._driven[robot][-1]])] += 1
+        return clear
+
+    def _helpful_trade(self, robot: int) -> dict[int, list[int]] | None:
+        """New routes for a robot and the parked one before it, or for a ring that waits on itself."""
+        ring, ahead = [robot], self._ahead
+        while ahead[ring[-1]] and (other := self._standing.get(ahead[ring[-1]][0])) is not None:
+            if other == robot:
+                return {front: ahead[back][1:] for back, front in zip(ring, [*ring[1:], robot])}
+            if other in ring:
+                return None
+            ring.append(other)
+        if len(ring) == 2 and not ahead[ring[1]] and len(ahead[robot]) > 1:
+            return {robot: ahead[robot][:1], ring[1]: ahead[robot][1:]}
+        return None
+
+    def _trade(self, new: dict[int, list[int]]) -> bool:
+        self._traffic.budget.require_time()
+        if not self._named.isdisjoint(new) and not (
+            self._refused < _MOST_REFUSED and self._keeps_mission(new)
+        ):
+            self._refused += len(self._ahead)
+            return False
         for robot, route in new.items():
-            ahead[robot] = route
+            self._ahead[robot] = route
         return True
 
-    while any(ahead):
-        at = ticks[-1]
-        standing = {node: robot for robot, node in enumerate(at)}
-        while any(trade(new) for robot in range(len(at)) if (new := _helpful_trade(robot, ahead, standing))):
-            pass
-        longest_first = sorted(
-            (robot for robot in range(len(at)) if ahead[robot]), key=lambda r: -len(ahead[r])
-        )
-        granted = traffic.movers(at, {robot: ahead[robot][0] for robot in longest_first})
-        if not granted:
-            return None if longest_first else by_robot(ticks)
-        for robot in granted:
-            ahead[robot] = ahead[robot][1:]
-        ticks.append([granted.get(robot, node) for robot, node in enumerate(at)])
-    return by_robot(ticks)
-
-
-def _helpful_trade(
-    robot: int, ahead: list[list[int]], standing: dict[int, int]
-) -> dict[int, list[int]] | None:
-    """New routes for a robot and the parked one before it, or for a ring that waits on itself."""
-    ring = [robot]
-    while ahead[ring[-1]] and (other := standing.get(ahead[ring[-1]][0])) is not None:
-        if other == robot:
-            return {front: ahead[back][1:] for back, front in zip(ring, [*ring[1:], robot])}
-        if other in ring:
-            return None
-        ring.append(other)
-    if len(ring) == 2 and not ahead[ring[1]] and len(ahead[robot]) > 1:
-        return {robot: ahead[robot][:1], ring[1]: ahead[robot][1:]}
-    return None
+    def _keeps_mission(self, new: dict[int, list[int]]) -> bool:
+        whole = [[*past, *new.get(robot, self._ahead[robot])] for robot, past in enumerate(self._driven)]
+        if any(stops_on(self._traffic.site, whole[robot], self._agendas[robot]) is None for robot in new):
+            return False
+        return holds(self._formula, self._traffic.roadmap, whole, self._agendas)

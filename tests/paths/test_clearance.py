@@ -4,7 +4,6 @@ import itertools
 import math
 import random
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,34 +12,14 @@ from PIL import Image
 
 from tamp_graph import InputError, Planner, Route, Site
 from tamp_graph.errors import InvalidPlanError
-from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.mission.syntax import Not, Term
 from tamp_graph.paths.crossings import cross
 from tamp_graph.plan.checker import Checker
 from tamp_graph.plan.clearance import runs_through
 from tamp_graph.site.situation import Situation
-from tests.generate import random_mission, random_region
+from tests.generate import random_mission, roomy_spec
 from tests.oracle import CollisionOracle, Oracle, cells_of, moves_of, text
-from tests.sites import grid, grid_spec
-
-
-def roomy_spec(rng, width, height, robots):
-    rows = ("".join("#" if rng.random() < 0.08 else "." for _ in range(width)) for _ in range(height))
-    spec = {"name": f"s{rng.random()}", "map": {"grid": "\n".join(rows), "moves": rng.choice([4, 8, 8])}}
-    free = sorted(moves_of(spec))
-    regions = {name: random_region(rng, free) | {"use": ["visit", "end"]} for name in "ab"}
-    x, y = rng.choice(free)
-    regions["c"] = {"cells": [at for at in free if at[0] - at[1] == x - y][:3], "use": ["visit"]}
-    return spec | {
-        "regions": regions,
-        "robots": {f"r{n}": at for n, at in enumerate(rng.sample(free, robots))},
-    }
-
-
-def with_radius(spec, radius):
-    """The same site in metres, with cells of 1 m centred on whole numbers."""
-    site = Site.from_dict(spec)
-    return replace(site, map=MetricGrid(site.map.terrain, site.map.moves, 1.0, (-0.5, -0.5, 0), radius))
+from tests.sites import grid, grid_spec, with_radius
 
 
 @pytest.mark.parametrize("solver", ["graph", "direct"])
@@ -89,7 +68,11 @@ def test_baselines_and_schedules_keep_clear_too(solver, options):
     for seed in range(12 if solver == "ilp" else 25):
         rng = random.Random(seed)
         spec, radius = roomy_spec(rng, 4, 2, 2), rng.choice([0, 0.6, 0.8])
-        oracle = (CollisionOracle if options else Oracle)(spec, named=bool(options), radius=radius)
+        oracle = (
+            CollisionOracle(spec, named=True, radius=radius, body=radius)
+            if options
+            else Oracle(spec, radius=radius)
+        )
         planner = Planner(with_radius(spec, radius))
         for _ in range(4):
             wish = random_mission(rng, spec, named=bool(options))

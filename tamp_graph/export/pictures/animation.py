@@ -1,58 +1,85 @@
-"""A schedule as a GIF: robots moving over a finished picture."""
+"""A schedule as a GIF: robots at their size, moving in real time over a finished picture."""
 
 import io
-import itertools
+import math
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from tamp_graph.export.pictures.sheet import Sheet
+from tamp_graph.plan.checker import Checker
+from tamp_graph.plan.result import Plan
 
-_MOST_FRAMES = 160
-_TICK_MILLISECONDS = 360
-_LONGEST_MILLISECONDS = 15_000
+_FRAME_MILLISECONDS = 100
+_MOST_FRAMES = 300
+_SLOWEST_FRAME_MILLISECONDS = 400
+_SPEED_UPS = [factor * 10**power for power in range(30) for factor in (1, 2, 5)]
+_MOST_NAMED = 30
+_LAST_FRAME_MILLISECONDS = 1500
 
 
-def animate(sheet: Sheet, schedule: dict[str, list[int]], colours: dict[str, str]) -> bytes:
+def animate(sheet: Sheet, plan: Plan, colours: dict[str, str]) -> bytes:
+    """A plan that is too long to watch is sped up by a round factor, which its clock shows."""
     sheet.figure.set_dpi(80)
     canvas = FigureCanvasAgg(sheet.figure)
     canvas.draw()
-    backdrop = canvas.copy_from_bbox(sheet.figure.bbox)
-    clock = sheet.figure.text(0.99, 0.02, "", ha="right")
-    bodies = {
-        (robot, floor): (
-            axes.plot([], [], "o", ms=15, color=colours[robot], mec="white")[0],
-            axes.text(0, 0, robot[-3:], ha="center", va="center", color="white", fontsize=7),
-        )
-        for robot, (floor, axes) in itertools.product(schedule, sheet.panels.items())
-    }
-    ticks = len(next(iter(schedule.values()))) - 1
-    frames = []
-    for moment in np.linspace(0, ticks, min(4 * ticks, _MOST_FRAMES) + 1):
+    backdrop, clock = canvas.copy_from_bbox(sheet.figure.bbox), sheet.figure.text(0.99, 0.01, "", ha="right")
+    checker, span = Checker(sheet.site), plan.makespan or 0
+    robots = [_Robot(sheet, plan, checker, robot, colours[robot]) for robot in plan.robots]
+    speed_up = next(f for f in _SPEED_UPS if 1000 * span / f <= _MOST_FRAMES * _SLOWEST_FRAME_MILLISECONDS)
+    each = max(_FRAME_MILLISECONDS, 10 * math.ceil(100 * span / speed_up / _MOST_FRAMES))
+    moments = [*np.arange(0, span * (1 - 1e-9), each * speed_up / 1000), span]
+    cursor = sheet.footer and sheet.footer.axvline(0, color="#222222", lw=1)
+    frames: list[Image.Image] = []
+    for moment in moments:
         canvas.restore_region(backdrop)
-        for robot, nodes in schedule.items():
-            here, there = sheet.points([nodes[int(moment)], nodes[min(ticks, int(moment) + 1)]])
-            x, y = here + moment % 1 * (there - here)
-            body, name = bodies[robot, sheet.floor_of(nodes[round(moment)])]
-            body.set_data([x], [y])
-            name.set_position((x, y))
-            sheet.figure.draw_artist(body)
-            sheet.figure.draw_artist(name)
-        clock.set_text(f"tick {int(moment)} of {ticks}")
+        for robot in robots:
+            robot.draw(moment)
+        clock.set_text(f"{moment:.1f} of {span:.1f} s" + f", at {speed_up}x speed" * (speed_up > 1))
         sheet.figure.draw_artist(clock)
-        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-
-    palette = frames[0].quantize(256)
-    frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
-    each = max(20, min(ticks * _TICK_MILLISECONDS, _LONGEST_MILLISECONDS) // len(frames))
-    buffer = io.BytesIO()
-    frames[0].save(
-        buffer,
-        "GIF",
-        save_all=True,
-        append_images=frames[1:],
-        duration=[each] * (len(frames) - 1) + [1500],
-        loop=0,
-    )
+        if cursor:
+            cursor.set_xdata([moment, moment])
+            sheet.figure.draw_artist(cursor)
+        frame = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        frames.append(
+            frame.quantize(palette=frames[0], dither=Image.Dither.NONE) if frames else frame.quantize(256)
+        )
+    buffer, durations = io.BytesIO(), [each] * (len(frames) - 1) + [_LAST_FRAME_MILLISECONDS]
+    frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
     return buffer.getvalue()
+
+
+class _Robot:
+    """One without a radius is drawn a little smaller than a cell, or large enough to be seen."""
+
+    def __init__(self, sheet: Sheet, plan: Plan, checker: Checker, name: str, colour: str) -> None:
+        site_map, route = sheet.site.map, plan.robots[name]
+        self._sheet, self._nodes = sheet, list(map(site_map.locate, route.path))
+        arrives = np.array(route.times or [0.0], float)
+        leaves = np.maximum(arrives[1:] - checker.driving(name, route.path), arrives[:-1])
+        self._times = np.append(np.column_stack([arrives[:-1], leaves]), arrives[-1])
+        self._steps = np.arange(len(self._times)) // 2
+        self._points = sheet.points(self._nodes).T
+        radius = site_map.radius or max(0.4 * getattr(site_map, "step", 0), sheet.span / 110)
+        self._artists = {}
+        for floor in set(map(sheet.floor_of, self._nodes)):
+            axes = sheet.panels[floor]
+            axes.add_patch(body := Circle((0, 0), radius, fc=colour, ec="#222222", lw=0.6))
+            label = axes.annotate(
+                name if len(plan.robots) <= _MOST_NAMED else "", (0.5, 1), (0, 1), body, "offset points",
+                ha="center", va="bottom", fontsize=8, weight="bold", annotation_clip=False,
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            )  # fmt: skip
+            self._artists[floor] = body, label
+
+    def draw(self, moment: float) -> None:
+        step = float(np.interp(moment, self._times, self._steps))
+        body, label = self._artists[self._sheet.floor_of(self._nodes[round(step)])]
+        x, y = (np.interp(step, np.arange(len(axis)), axis) for axis in self._points)
+        body.set_center((float(x), float(y)))
+        self._sheet.figure.draw_artist(body)
+        if label.get_text():
+            self._sheet.figure.draw_artist(label)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from matplotlib.lines import Line2D
 
-from tamp_graph.export.itinerary import is_timed
+from tamp_graph.export.itinerary import is_scheduled, is_timed
 from tamp_graph.export.pictures import SUFFIXES, require_plan_suffix
 from tamp_graph.export.pictures.animation import animate
 from tamp_graph.export.pictures.lettering import lettering, warn_of_boxes
@@ -68,7 +68,7 @@ def plan_picture(plan: Plan, suffix: str) -> bytes:
     colours = dict(zip(site.robots, itertools.cycle(_COLOURS)))
     routes = {robot: list(map(site.map.locate, route.path)) for robot, route in plan.robots.items()}
     with lettering(_names(site)):
-        timed = bool(plan.robots) and is_timed(plan)
+        timed = bool(plan.robots) and (is_timed(plan) or is_scheduled(plan))
         outcome = plan.status if plan.cost is None else f"{plan.status}, cost {plan.cost:.6g}"
         outcome += f", done in {plan.makespan:.6g} s" if timed else ""
         title = textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome
@@ -80,16 +80,11 @@ def plan_picture(plan: Plan, suffix: str) -> bytes:
             sheet.draw_blocked(site.region_at(place))
         coloured = [(nodes, colours[robot]) for robot, nodes in routes.items()]
         draw_routes(sheet, coloured)
-        _draw_starts(sheet, situation.starts)
+        _draw_starts(sheet, situation.starts, named=suffix != ".gif" or not plan.robots)
         _draw_lifts_and_ends(sheet, coloured)
         _draw_legend(sheet, plan, colours, blocked=bool(situation.blocked))
         _finish(sheet, [*situation.starts, *situation.blocked, *itertools.chain(*routes.values())], suffix)
-        if suffix != ".gif":
-            return _render(sheet, suffix)
-        schedule = {robot: [start] for robot, start in zip(site.robots, situation.starts)}
-        for robot, route in plan.robots.items():
-            schedule[robot] = [site.map.locate(position) for position in route.schedule or ()]
-        return animate(sheet, schedule, colours)
+        return animate(sheet, plan, colours) if suffix == ".gif" else _render(sheet, suffix)
 
 
 def _names(site: Site) -> list[str]:
@@ -109,10 +104,11 @@ def _draw_regions(sheet: Sheet, mission: Formula) -> None:
             sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in wanted else "other")
 
 
-def _draw_starts(sheet: Sheet, starts: list[int]) -> None:
+def _draw_starts(sheet: Sheet, starts: list[int], *, named: bool = True) -> None:
     for robot, start, colour in zip(sheet.site.robots, starts, itertools.cycle(_COLOURS)):
         sheet.mark(start, "o", colour, "white")
-        sheet.label(start, robot, below=True, colour=colour)
+        if named:
+            sheet.label(start, robot, below=True, colour=colour)
 
 
 def _draw_lifts_and_ends(sheet: Sheet, routes: list[tuple[list[int], str]]) -> None:

@@ -24,7 +24,7 @@ def draw_timeline(axes: Axes, plan: Plan, colours: dict[str, str]) -> None:
     checker, span = Checker(origin_of(plan).situation.site), plan.makespan or 1
     for row, (robot, events) in enumerate(days(plan).items()):
         route, colour = plan.robots[robot], colours[robot]
-        _draw_bar(axes, row, route, np.diff(checker.timetable(robot, route.path, (), None).times), colour)
+        _draw_bar(axes, row, route, np.array(checker.driving(robot, route.path)), colour)
         for action, marker in MARKERS.items():
             times = [
                 event.time for event in events if (event.stop.action if event.stop else "visit") == action

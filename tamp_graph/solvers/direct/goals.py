@@ -48,6 +48,11 @@ class Goal(NamedTuple):
         rest[nodes] = False
         return np.flatnonzero(rest)
 
+    def stop(self, stage: int, step: int) -> Stop:
+        """Of a job, in one of its regions."""
+        action = ("pick", "drop")[stage] if self.kind == "carry" else "work"
+        return Stop(step, self.regions[stage], action, self.job or 0)
+
     def steps(self, roadmap: Roadmap) -> frozenset[tuple[int, int]]:
         """The steps that meet it wherever they lead."""
         return roadmap.steps_touching(self.regions[0]) if self.kind == "touch" else frozenset()
@@ -98,12 +103,7 @@ def stops_on(site: Site, path: Sequence[int], agenda: Agenda) -> list[Stop] | No
     steps = steps_through(site, path, [job.regions[index] for job, index in agenda]) if agenda else []
     if steps is None:
         return None
-    return [
-        Stop(
-            step, job.regions[index], ("pick", "drop")[index] if job.kind == "carry" else "work", job.job or 0
-        )
-        for step, (job, index) in zip(steps, agenda)
-    ]
+    return [job.stop(stage, step) for step, (job, stage) in zip(steps, agenda)]
 
 
 def goal_formula(situation: Situation, mission: Formula) -> Formula:

@@ -1,0 +1,157 @@
+"""Where robots get in each other's way.
+
+A robot that stands takes its node's spot. One that moves takes the spots of both ends and, where those do
+not tell all, one of the arc's own. Two robots conflict exactly if one has a spot that is near the other's.
+"""
+
+import math
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from tamp_graph import limits
+from tamp_graph.maps.base import Map
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.grid import GridMap
+from tamp_graph.runtime.compiled import inner_kernel
+
+NONE = -1
+
+_ROUNDING = 1e-9
+_known: WeakKeyDictionary[Map, "Spots"] = WeakKeyDictionary()
+
+
+class Spots(NamedTuple):
+    of_node: np.ndarray
+    of_arc: np.ndarray
+    """NONE where its ends tell all."""
+    stencil: np.ndarray
+    """[spot]. A grid has two stencils, and a graph one for each spot."""
+    first: np.ndarray
+    """[stencil]: where its offsets begin."""
+    offsets: np.ndarray
+    """From a spot to each that is near it, itself included. They rise."""
+
+    def near(self, spot: int) -> np.ndarray:
+        stencil = self.stencil[spot]
+        return spot + self.offsets[self.first[stencil] : self.first[stencil + 1]]
+
+
+@inner_kernel
+def are_near(spots: Spots, spot: int, other: int) -> bool:
+    stencil = spots.stencil[spot]
+    return holds(spots.offsets, spots.first[stencil], spots.first[stencil + 1], other - spot)
+
+
+@inner_kernel
+def holds(rising: np.ndarray, first: int, end: int, value: int) -> bool:
+    """Whether the value is in `rising[first:end]`."""
+    low, high = first + 0, end + 0
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rising[middle] < value else (low, middle)
+    return low < end and rising[low] == value
+
+
+def spots_of(site_map: Map) -> Spots:
+    if site_map not in _known:
+        arrays = _on_grid(site_map) if isinstance(site_map, GridMap) else _on_graph(site_map)  # type: ignore[arg-type]
+        _known[site_map] = Spots(*(np.array(array, np.int32) for array in arrays))
+    return _known[site_map]
+
+
+def _on_grid(grid: GridMap) -> Spots:
+    """Even spots are the centres of cells, and odd ones the corners that diagonals pass.
+
+    Two steps are closest at two such points. A border keeps stencils from wrapping round.
+    """
+    width = 2 * grid.radius / grid.step * (1 - _ROUNDING)
+    border = math.ceil(width) + 1
+    row = grid.width + 2 * border
+    y, x = np.divmod(np.arange(grid.size), grid.width)
+    centres, (tails, heads, _) = 2 * ((y + border) * row + x + border), grid.arcs
+    corners = (
+        2 * ((np.minimum(y[tails], y[heads]) + border) * row + np.minimum(x[tails], x[heads]) + border) + 1
+    )
+    diagonal = (x[tails] != x[heads]) & (y[tails] != y[heads])
+    down, across, odd = np.mgrid[-border : border + 1, -border : border + 1, : grid.moves // 4].reshape(3, -1)
+    stencils = []
+    for own in (0, 1):
+        gaps = np.hypot(across + (odd - own) / 2, down + (odd - own) / 2)
+        stencils.append(np.sort((2 * (down * row + across) + odd - own)[(gaps < width) | (gaps == 0)]))
+    return Spots(
+        centres,
+        np.where(diagonal, corners, NONE),
+        np.tile(np.arange(2, dtype=np.int32), row * (grid.height + 2 * border)),
+        np.cumsum([0, *map(len, stencils)]),
+        np.concatenate(stencils),
+    )
+
+
+def _on_graph(graph: GraphMap) -> Spots:
+    """The nodes, and after them the arcs."""
+    arcs = len(graph.arcs.costs)
+    count, has_spot = graph.size + arcs, np.full(arcs, graph.radius > 0)
+    near = eye_array(count, dtype=bool, format="csr")
+    members = [np.append(nodes, graph.size + own) for _, nodes, own in graph.groups]
+    _require_few(sum(len(some) ** 2 for some in members), "Make the mutex groups smaller.")
+    if members:
+        groups = np.repeat(np.arange(len(members)), list(map(len, members)))
+        incidence = _links(groups, np.concatenate(members), (len(members), count))
+        near += incidence.T @ incidence
+        has_spot[np.concatenate([group.arcs for group in graph.groups])] = True
+    if graph.radius:
+        overlaps = _links(*_overlaps(graph), (count, count))
+        near += overlaps + overlaps.T
+    near = csr_array(near)
+    near.sort_indices()
+    offsets = near.indices - np.repeat(np.arange(count), np.diff(near.indptr))
+    of_arc = np.where(has_spot, graph.size + np.arange(arcs), NONE)
+    return Spots(np.arange(graph.size), of_arc, np.arange(count), near.indptr, offsets)
+
+
+def _links(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> csr_array:
+    return csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
+
+
+def _overlaps(graph: GraphMap) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of spots within a robot's width of each other. A lift's arc is on both of its floors."""
+    from scipy.spatial import KDTree
+
+    width, nodes = 2 * graph.radius * (1 - _ROUNDING), np.arange(graph.size)
+    ends = np.column_stack([np.append(nodes, graph.arcs.tails), np.append(nodes, graph.arcs.heads)])
+    segments = graph.points[ends]
+    tree, reach = (
+        KDTree(segments.mean(axis=1)),
+        width + np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1),
+    )
+    counts = tree.query_ball_point(tree.data, reach, return_length=True)
+    _require_few(int(counts.sum()), "Check `robot_radius`, or split the longest edges.")
+    own, other = (
+        np.repeat(np.arange(len(ends)), counts),
+        np.concatenate(tree.query_ball_point(tree.data, reach)),
+    )
+    floors = np.unique(graph.floors or [""] * graph.size, return_inverse=True)[1][ends]
+    keep = (floors[own] == floors[other]).any(axis=1) | (floors[own] == floors[other, ::-1]).any(axis=1)
+    own, other = own[keep], other[keep]
+    keep = _gaps(segments[own], segments[other]) < width
+    return own[keep], other[keep]
+
+
+def _gaps(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """Between segments, each [pair, end, x and y]."""
+    gaps, crossing = np.full(len(these), np.inf), np.ones(len(these), bool)
+    for segments, points in ((these, those), (those, these)):
+        along, towards = (segments[:, 1] - segments[:, 0])[:, None], points - segments[:, :1]
+        squared = np.maximum((along**2).sum(axis=2), 1e-300)
+        shares = np.clip((towards * along).sum(axis=2) / squared, 0, 1)
+        gaps = np.minimum(gaps, np.linalg.norm(towards - shares[..., None] * along, axis=2).min(axis=1))
+        sides = (along[..., 0] * towards[..., 1] - along[..., 1] * towards[..., 0]) / squared
+        crossing &= (sides.min(axis=1) < -1e-13) & (sides.max(axis=1) > 1e-13)
+    return np.where(crossing, 0, gaps)
+
+
+def _require_few(pairs: int, remedy: str) -> None:
+    limits.require_at_most(pairs, limits.NEAR_PAIRS, "pairs of nodes and edges near each other", remedy)
