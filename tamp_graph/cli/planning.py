@@ -143,11 +143,11 @@ def check(
     as_json: JsonOption = False,
     store: StoreOption = None,
     collision_free: Annotated[
-        bool, typer.Option("--collision-free", help="Reject a plan that has no schedule.")
+        bool, typer.Option("--collision-free", help="Reject a plan with neither waits nor a schedule.")
     ] = False,
     situation: SituationOptions,
 ) -> None:
-    """Verify a plan: its moves, stops, costs, times and schedule, and that it satisfies the mission."""
+    """Verify a plan: its moves, stops, costs, times and waits, and that it satisfies the mission."""
     if plan_file is None:
         if jobs is None:
             raise InputError("give a mission and a plan's file, or --jobs FILE and a plan's file.")

@@ -55,8 +55,8 @@ def _print_waits(plan: Plan) -> None:
     told = sorted(held, key=lambda holdup: -holdup.seconds)[:_HOLDUPS_TOLD]
     for robot, at, since, seconds, other in sorted(told, key=lambda holdup: holdup.since):
         emit(f"  {_clock(since):>9}  {robot} waits {seconds:.3g} s at {format_position(at)} for {other}")
-    if len(held) > len(told):
-        emit((f"  {'':>9}  and {len(held) - len(told):,} shorter holdups", "dim"))
+    if more := len(held) - len(told):
+        emit((f"  {'':>9}  and {more:,} shorter holdup{'s' * (more > 1)}", "dim"))
 
 
 def _print_routes(plan: Plan) -> None:
