@@ -16,7 +16,7 @@ from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.pixels import Pixels
 from tamp_graph.maps.rmf import DEFAULT_LIFT_COST
 from tamp_graph.paths.shortest import mainland
-from tamp_graph.site.map_reader import read_map
+from tamp_graph.site.map_reader import choices_in, read_map
 from tamp_graph.site.schema import MapSpec
 
 MISSION = "visit(pickup) and visit(inspect) and end(dock)"
@@ -33,7 +33,9 @@ def init_site(map_file: str | os.PathLike[str], output: str | os.PathLike[str] |
 
 def starter_site(map_file: Path, site_file: Path) -> str:
     # The settings for a ROS map do not count as given, so other kinds of map do not refuse them.
-    spec = MapSpec.model_construct({"file"}, file=str(map_file), robot_radius=0, crop=True)
+    choices = choices_in(map_file)
+    chosen = {key: values[0] for key, values in choices.items()}
+    spec = MapSpec.model_construct({"file"}, file=str(map_file), robot_radius=0, crop=True, **chosen)
     site_map, regions = read_map(spec, Path())
     shape, units, shapes = "cells", "[column, row], from the top left", "`cells` or `rect: [x0, y0, x1, y1]`"
     options = ["moves: 4  # or 8, for diagonals"]
@@ -50,10 +52,17 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         ]
     elif isinstance(site_map, GraphMap):
         shape, units = "nodes", "names of nodes"
-        shapes = "`nodes`" + (". Named waypoints are regions already" if regions else ", `rect` or `polygon`")
-        options = _lift_options(site_map.floors) if site_map.floors else []
+        shapes = "`nodes`" + (
+            ". The map's own places are regions already" if site_map.floors else ", `rect` or `polygon`"
+        )
+        options = [
+            f"{key}: {_written(first)}" + f"  # or {', '.join(map(_written, others))}" * bool(others)
+            for key, (first, *others) in choices.items()
+        ]
+        options += _lift_options(site_map.floors, ordered=bool(choices)) if site_map.floors else []
         options += [f"# robot_radius: {_RADIUS}  # metres; it keeps robots' bodies apart in schedules"]
-    pickup, inspect, dock, first, second = map(_written, _spread(site_map, 5))
+    places, robots = _examples(site_map)
+    pickup, inspect, dock = map(_written, places)
     examples = {
         "pickup": f"{{{shape}: [{pickup}]}}",
         "inspect": f"{{{shape}: [{inspect}]}}",
@@ -78,8 +87,13 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         "",
         "# Where each robot starts. For jobs, write {at: POSITION, speed: 0.5, capacity: 2}.",
         "robots:",
-        f"  r1: {first}",
-        f"  r2: {second}",
+        *(
+            f"  {name if name.isidentifier() else _written(name)}: {_written(at)}"
+            for name, at in robots.items()
+        ),
+        "",
+        "# What `plan --export` needs for VDA 5050 and Open-RMF, and no map tells.",
+        "# export: {manufacturer: acme, map_id: hall, fleet: tugs, load_type: EPAL, station_type: floor}",
     ]
     return "\n".join(lines) + "\n"
 
@@ -96,14 +110,29 @@ def _with_radius(map_file: Path, plain: MetricGrid) -> tuple[MetricGrid, float]:
     return plain, 0
 
 
-def _lift_options(floors: list[str]) -> list[str]:
+def _lift_options(floors: list[str], *, ordered: bool) -> list[str]:
     levels = list(dict.fromkeys(floors))
     height = heights(levels)
     order = _written(sorted(levels, key=lambda level: height.get(level, 0)))
     return [
         f"lift_cost: {DEFAULT_LIFT_COST:g}  # metres that a ride of one level is worth",
-        *([f"# floors: {order}  # from bottom to top"] if len(levels) > 2 else []),
+        *([f"# floors: {order}  # from bottom to top"] if len(levels) > 2 and not ordered else []),
     ]
+
+
+def _examples(site_map: Map) -> tuple[list[Position], dict[str, Position]]:
+    """Three places, and robots that can reach them in turn. A building's spawn points are its robots."""
+    *places, first, second = _spread(site_map, 5)
+    if not isinstance(site_map, GraphMap):
+        return places, {"r1": first, "r2": second}
+    tails, heads, _ = site_map.arcs
+    if len({first, second, *places}) == 1 and len(tails):  # there is no way back from anywhere
+        places, first = [site_map.names[heads[0]]] * 3, site_map.names[tails[0]]
+        second = first
+    spawned = {
+        tags["robot"]: site_map.position(n) for n, tags in site_map.node_tags.items() if "robot" in tags
+    }
+    return places, spawned or {"r1": first} | ({"r2": second} if second != first else {})
 
 
 def _spread(site_map: Map, count: int) -> list[Position]:

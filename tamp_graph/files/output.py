@@ -11,7 +11,7 @@ from pathlib import Path
 from tamp_graph.errors import InputError
 from tamp_graph.files.container import MAGIC
 
-_SITE_KEYS = {"map", "image", "levels", "features"}
+_SITE_KEYS = {"map", "image", "levels", "features", "layouts", "origins"}
 
 
 def require_suffix(path: Path, *suffixes: str) -> str:

@@ -1,5 +1,6 @@
 """pydantic at the input boundary: keys in any letter case, and errors in the user's terms."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
@@ -101,3 +102,13 @@ def _describe(fault: Mapping[str, Any]) -> str:
         return f"{show(value)} has more than {most} items. Remove some, and write 1.5, not a decimal comma"
     wanted = fault["msg"].removeprefix("Input should be ").split(", unable to")[0]
     return f"got {show(value)}. It must be {wanted}" if wanted != fault["msg"] else f"{show(value)}: {wanted}"
+
+
+def _limit(speed: float) -> float:
+    if 0 < speed < 1e-6:
+        raise ValueError(f"{speed:g} is too slow to drive. Give 0 for no limit, or at least 1e-6")
+    return speed if speed > 0 else math.inf
+
+
+SpeedLimit = Annotated[Number, AfterValidator(_limit)]
+"""Zero or less means none."""

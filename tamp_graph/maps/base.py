@@ -34,6 +34,10 @@ class Map(ABC):
     radius = 0.0
     """How far a robot's body reaches from its centre."""
     groups: Sequence[Group] = ()
+    speed_limits: np.ndarray | None = None
+    """[arc]: the top speed there, and the share of its own speed that a robot may use."""
+    curves: Mapping[int, np.ndarray] = {}
+    """By arc: [point, x and y] from end to end, for those that are not straight."""
 
     @property
     def margin(self) -> float:
@@ -74,6 +78,12 @@ class Map(ABC):
     def arcs_open(self, blocked: np.ndarray) -> np.ndarray:
         """Which arcs can still be driven when the nodes marked in `blocked` are obstacles."""
         return ~blocked[self.arcs.heads]
+
+    def paced_costs(self, speed: float) -> np.ndarray:
+        """[arc]: how far a robot would get at this speed, in the time that it takes there."""
+        if self.speed_limits is None:
+            return self.arcs.costs
+        return self.arcs.costs * np.maximum(speed / self.speed_limits[:, 0], 1 / self.speed_limits[:, 1])
 
     def arcs_along(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
         """The number of each arc of a path."""

@@ -1,16 +1,31 @@
 """Maps made of named nodes and weighted arcs."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tamp_graph.errors import InputError, show, suggest
 from tamp_graph.files.text import clean_name
 from tamp_graph.maps.base import Arcs, Group, Map, Packed, Position
+
+Tags = dict[str, Any]
+"""What a map says of a node or an arc that only exports need, as JSON values."""
+
+
+class Lane(NamedTuple):
+    tail: str
+    head: str
+    cost: float
+    top_speed: float = math.inf
+    share: float = 1.0
+    """Of a robot's own speed."""
+    curve: np.ndarray | None = None
+    tags: Tags | None = None
 
 
 class GraphMap(Map):
@@ -29,6 +44,10 @@ class GraphMap(Map):
         floors: list[str],
         radius: float = 0.0,
         groups: Iterable[Sequence[Any]] | None = None,
+        speed_limits: np.ndarray | None = None,
+        curves: Iterable[Any] = (),
+        node_tags: Iterable[Any] = (),
+        arc_tags: Iterable[Any] = (),
     ) -> None:
         self.names = names
         self.points = points
@@ -36,36 +55,48 @@ class GraphMap(Map):
         self.size = len(names)
         self.index = {name: node for node, name in enumerate(names)}
         self._arcs = Arcs(tails, heads, costs)
-        self.radius = radius
+        self.radius, self.speed_limits, self.curves = radius, speed_limits, dict(curves)
+        self.node_tags: dict[int, Tags] = dict(node_tags)
+        self.arc_tags: dict[int, Tags] = dict(arc_tags)
         self.lacks_groups = groups is None and bool(floors)
         self.groups = self._shafts() if self.lacks_groups else [Group(*group) for group in groups or ()]
 
     @classmethod
     def from_arcs(
         cls,
-        arcs: Iterable[tuple[str, str, float]],
+        arcs: Iterable[Lane | tuple[str, str, float]],
         points: Mapping[str, Sequence[float]],
         floors: list[str] | None = None,
+        node_tags: Mapping[str, Tags] | None = None,
     ) -> "GraphMap":
-        """Of parallel arcs only the cheapest matters, and a loop never does."""
+        """A path names only nodes. So of parallel arcs the cheapest is kept, and then the fastest; no loop is."""
         index = {name: node for node, name in enumerate(points)}
-        cheapest: dict[tuple[int, int], float] = {}
-        for tail, head, cost in arcs:
-            arc = index.setdefault(tail, len(index)), index.setdefault(head, len(index))
-            if tail != head:
-                cheapest[arc] = min(cost, cheapest.get(arc, cost))
-        order = sorted(cheapest)
+        parallel: dict[tuple[int, int], list[Lane]] = defaultdict(list)
+        for lane in (Lane(*arc) for arc in arcs):
+            ends = index.setdefault(lane.tail, len(index)), index.setdefault(lane.head, len(index))
+            if lane.tail != lane.head:
+                parallel[ends].append(lane)
+        order = sorted(parallel)
+        lanes = [_one_of(parallel[ends]) for ends in order]
         tails, heads = np.array(order, np.int32).reshape(-1, 2).T.copy()
-        coordinates = np.array([points.get(name, (np.nan, np.nan)) for name in index], float).reshape(-1, 2)
+        limits = np.array([(lane.top_speed, lane.share) for lane in lanes], float).reshape(-1, 2)
         return cls(
             list(index),
-            coordinates,
+            np.array([points.get(name, (np.nan, np.nan)) for name in index], float).reshape(-1, 2),
             tails,
             heads,
-            np.array([cheapest[arc] for arc in order], float),
+            np.array([lane.cost for lane in lanes], float),
             floors or [],
             groups=[],
+            speed_limits=limits if (limits != (np.inf, 1)).any() else None,
+            curves=((arc, lane.curve) for arc, lane in enumerate(lanes) if lane.curve is not None),
+            node_tags=((index[name], tags) for name, tags in (node_tags or {}).items() if tags),
+            arc_tags=((arc, lane.tags) for arc, lane in enumerate(lanes) if lane.tags),
         )
+
+    def line(self, arc: int) -> np.ndarray:
+        """[point, x and y]: the way along an arc."""
+        return self.curves.get(arc, self.points[[self.arcs.tails[arc], self.arcs.heads[arc]]])
 
     def add_group(self, name: str, nodes: Iterable[str], lanes: Iterable[tuple[str, str]] = ()) -> None:
         ends = np.array([(self.index[a], self.index[b]) for a, b in lanes if a != b], np.int32).reshape(-1, 2)
@@ -117,7 +148,22 @@ class GraphMap(Map):
 
     def details(self) -> Packed:
         grouped = {"groups": self.groups} if self.groups or (self.floors and not self.lacks_groups) else {}
-        return grouped | ({"radius": self.radius} if self.radius else {})
+        limited = {} if self.speed_limits is None else {"speed_limits": self.speed_limits}
+        listed = {"curves": self.curves, "node_tags": self.node_tags, "arc_tags": self.arc_tags}
+        others = {"radius": self.radius, **{key: list(values.items()) for key, values in listed.items()}}
+        return grouped | limited | {key: value for key, value in others.items() if value}
+
+
+def _one_of(lanes: list[Lane]) -> Lane:
+    kept = min(lanes, key=lambda lane: (lane.cost, -lane.top_speed, -lane.share))
+    if any(lane.top_speed > kept.top_speed or lane.share > kept.share for lane in lanes):
+        logging.getLogger("tamp_graph").warning(
+            "Of the edges from %s to %s only the shortest is used, though another allows more speed. "
+            "Put a node on that one to keep both.",
+            show(kept.tail),
+            show(kept.head),
+        )
+    return kept
 
 
 def length(a: Sequence[float], b: Sequence[float]) -> float:

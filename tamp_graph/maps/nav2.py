@@ -1,15 +1,16 @@
 """Nav2 route graphs: GeoJSON whose points are nodes and whose lines are one-way edges."""
 
 import logging
+import math
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, NonNegativeInt
+from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, located, show
-from tamp_graph.files.validation import ForeignModel, Number, validate
-from tamp_graph.maps.graph import GraphMap, length
+from tamp_graph.files.validation import ForeignModel, Number, SpeedLimit, validate
+from tamp_graph.maps.graph import GraphMap, Lane, length
 
 _log = logging.getLogger("tamp_graph")
 
@@ -34,16 +35,25 @@ class _Node(ForeignModel):
     frame: str = "map"
 
 
+class _Metadata(ForeignModel):
+    speed_limit: SpeedLimit = math.inf
+    abs_speed_limit: SpeedLimit = math.inf
+
+    @property
+    def share(self) -> float:
+        """Nav2 calls `speed_limit` a percentage, and its own sample writes 0.85."""
+        return min(1.0, self.speed_limit if self.speed_limit <= 1 else self.speed_limit / 100)
+
+
 class _Edge(ForeignModel):
+    id: Any = None
     startid: NonNegativeInt
     endid: NonNegativeInt
     cost: Number = 0
     overridable: bool = True
-    metadata: Any = None
-
-    @property
-    def slowed(self) -> bool:
-        return self.overridable and isinstance(self.metadata, dict) and "speed_limit" in self.metadata
+    metadata: Annotated[_Metadata, BeforeValidator(lambda tags: tags if isinstance(tags, dict) else {})] = (
+        _Metadata()
+    )
 
 
 def read_route_graph(document: Any, path: Path) -> GraphMap:
@@ -66,8 +76,10 @@ def read_route_graph(document: Any, path: Path) -> GraphMap:
             "a route graph needs Point features as nodes and LineString features as edges. Add them."
         )
     _require_one_frame(frames, path)
-    if any(edge.slowed for edge in edges.values()):
-        _log.info("%s: costs are metres, whatever `speed_limit` says. Nav2 may prefer a faster route.", path)
+    if any(1 < edge.metadata.speed_limit < math.inf for edge in edges.values()):
+        _log.info(
+            "%s: a `speed_limit` above 1 is read as a percentage. For m/s, use `abs_speed_limit`.", path
+        )
 
     arcs = []
     for number, edge in edges.items():
@@ -80,7 +92,9 @@ def read_route_graph(document: Any, path: Path) -> GraphMap:
             raise InputError(
                 f"features[{number}]: its fixed cost is {edge.cost:g}. Give one above 0, up to 1e12."
             )
-        arcs.append((tail, head, length(points[tail], points[head]) if edge.overridable else edge.cost))
+        cost = length(points[tail], points[head]) if edge.overridable else edge.cost
+        tags = {"id": edge.id} if isinstance(edge.id, str) else None
+        arcs.append(Lane(tail, head, cost, edge.metadata.abs_speed_limit, edge.metadata.share, tags=tags))
     return GraphMap.from_arcs(arcs, points)
 
 

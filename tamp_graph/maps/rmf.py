@@ -6,15 +6,15 @@ import math
 from collections import defaultdict
 from collections.abc import Container
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from tamp_graph.errors import InputError, show, suggest
-from tamp_graph.files.validation import ForeignModel, Name, Number, validate
+from tamp_graph.files.validation import ForeignModel, Name, Number, SpeedLimit, Word, validate
 from tamp_graph.maps.floors import heights
-from tamp_graph.maps.graph import GraphMap, length
+from tamp_graph.maps.graph import GraphMap, Lane, Tags, length
 
 DEFAULT_LIFT_COST = 10.0
 _LIFT_SPREAD = 0.1  # metres by which a lift's waypoints may differ between levels
@@ -29,10 +29,26 @@ class _Options(ForeignModel):
     lift: _OptionalName = None
     mutex: _OptionalName = None
     is_charger: bool = False
+    pickup_dispenser: _OptionalName = None
+    dropoff_ingestor: _OptionalName = None
+    robot: _OptionalName = None
+    """Ours, for a building's spawn points."""
+
+    @property
+    def tags(self) -> Tags:
+        tags = {"unnamed": not self.name, "pick": self.pickup_dispenser, "drop": self.dropoff_ingestor}
+        return {key: value for key, value in (tags | {"robot": self.robot}).items() if value}
 
 
 class _LaneOptions(ForeignModel):
     mutex: _OptionalName = None
+    speed_limit: SpeedLimit = math.inf
+    orientation_constraint: Annotated[Literal["forward", "backward", ""], Word] = ""
+
+    @property
+    def tags(self) -> Tags | None:
+        turn = {"forward": 0.0, "backward": math.pi}.get(self.orientation_constraint)
+        return None if turn is None else {"orientation": turn}
 
 
 class _Level(ForeignModel):
@@ -62,7 +78,7 @@ def read_nav_graph(
     floors: dict[str, str] = {}
     lifts: dict[str, list[str]] = {}
     mutexes: dict[str, tuple[list[str], list[tuple[str, str]]]] = defaultdict(lambda: ([], []))
-    arcs, lanes, chargers = [], [], []
+    arcs, lanes, chargers, tags = list[Lane](), list[tuple[str, str, _LaneOptions]](), [], {}
     for floor, level in levels.items():
         names = []
         for index, (x, y, options) in enumerate(level.vertices):
@@ -71,16 +87,16 @@ def read_nav_graph(
                 raise InputError(
                     f"levels.{floor}.vertices[{index}]: the name {show(name)} is repeated. Rename one."
                 )
-            points[name], floors[name] = (x, y), floor
+            points[name], floors[name], tags[name] = (x, y), floor, options.tags
             chargers += [name] if options.is_charger else []
             if options.lift:
                 lifts.setdefault(options.lift, []).append(name)
             if options.mutex:
                 mutexes[options.mutex][0].append(name)
-        lanes += (on_level := _lanes(floor, level, names))
-        for lane, (_, _, rules) in zip(on_level, level.lanes):
-            if rules.mutex:
-                mutexes[rules.mutex][1].append(lane)
+        lanes += _lanes(floor, level, names)
+    for tail, head, rules in lanes:
+        if rules.mutex:
+            mutexes[rules.mutex][1].append((tail, head))
     if not points:
         raise InputError("levels: none has a vertex. Give a nav graph that has some.")
 
@@ -90,9 +106,11 @@ def read_nav_graph(
     rank = _given_ranks(order, list(levels), served) if order else _guessed_ranks(served, path)
     for lift, stops in lifts.items():
         for a, b in itertools.pairwise(sorted(stops, key=lambda stop: rank[lift][floors[stop]])):
-            arcs += [(a, b, lift_cost or DEFAULT_LIFT_COST), (b, a, lift_cost or DEFAULT_LIFT_COST)]
-    arcs += [(tail, head, length(points[tail], points[head])) for tail, head in lanes]
-    graph = GraphMap.from_arcs(arcs, points, list(floors.values()))
+            arcs += [Lane(a, b, lift_cost or DEFAULT_LIFT_COST), Lane(b, a, lift_cost or DEFAULT_LIFT_COST)]
+    arcs += [
+        Lane(a, b, length(points[a], points[b]), rules.speed_limit, tags=rules.tags) for a, b, rules in lanes
+    ]
+    graph = GraphMap.from_arcs(arcs, points, list(floors.values()), tags)
     for lift, stops in lifts.items():
         graph.add_group(f"the lift {lift}", stops)
     for mutex, members in mutexes.items():
@@ -116,14 +134,14 @@ def _all_chargers(chargers: list[str], waypoints: dict[str, list[str]], path: Pa
     return {name: chargers}
 
 
-def _lanes(floor: str, level: _Level, names: list[str]) -> list[tuple[str, str]]:
+def _lanes(floor: str, level: _Level, names: list[str]) -> list[tuple[str, str, _LaneOptions]]:
     for index, (tail, head, _) in enumerate(level.lanes):
         if max(tail, head) >= len(names):
             raise InputError(
                 f"levels.{floor}.lanes[{index}]: there is no vertex {max(tail, head)}. "
                 f"The level has {len(names)}, counted from 0."
             )
-    return [(names[tail], names[head]) for tail, head, _ in level.lanes]
+    return [(names[tail], names[head], rules) for tail, head, rules in level.lanes]
 
 
 def _shaft(lift: str, stops: list[tuple[float, float]]) -> list[float]:

@@ -1,5 +1,6 @@
 """Shortest paths on a site's map with some nodes closed, kept between missions."""
 
+import copy
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from tamp_graph.maps.grid import GridMap
 from tamp_graph.paths.clearance import arcs_slipping, arcs_too_near
 from tamp_graph.paths.crossings import arcs_crossing
 from tamp_graph.paths.network import Network
+from tamp_graph.paths.shortest import adjacency
 from tamp_graph.paths.table import DistanceTable
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.runtime.compiled import kernel
@@ -29,6 +31,8 @@ class Closure(NamedTuple):
 
     regions: frozenset[str] = frozenset()
     closed: frozenset[Place] = frozenset()
+    speed: float = 0.0
+    """Given a robot's speed, an arc costs as much more as its speed limit slows that robot."""
 
 
 class ShortestPaths(NamedTuple):
@@ -44,18 +48,30 @@ class Roadmap:
 
     def __init__(self, site: Site) -> None:
         self.site = site
+        self.paced = False
+        """Whether robots are to measure their ways with their `speed`."""
         self._capacity = max(1, min(100_000, _CACHE_BYTES // (12 * site.map.size)))
         self._trees: OrderedDict[tuple[Closure, int], ShortestPaths] = OrderedDict()
         self._tables: OrderedDict[Closure, DistanceTable] = OrderedDict()
         self.network = lru_cache(max(1, min(8, _ARCS_KEPT // (1 + len(site.map.arcs.costs)))))(self._network)
         self._entrances: dict[str, list[int]] = {}
         costs = site.map.arcs.costs
-        self._step = float(costs[0]) if len(costs) and np.all(costs == costs[0]) else None
+        self._step = (
+            float(costs[0])
+            if len(costs) and np.all(costs == costs[0]) and site.map.speed_limits is None
+            else None
+        )
         """Set where all arcs cost the same, so that breadth-first search finds shortest paths."""
         self.mean_step = float(costs.mean()) if len(costs) else 1.0
         self._too_near = lru_cache(4096)(self._arcs_too_near)
         self.steps_touching = lru_cache(256)(self._steps_touching)
         self._lock = threading.Lock()
+
+    def for_time(self) -> "Roadmap":
+        """One that shares all that is known."""
+        paced = copy.copy(self)
+        paced.paced = self.site.map.speed_limits is not None
+        return paced
 
     def trees(
         self, closure: Closure, sources: Sequence[int], budget: Budget | None = None
@@ -153,7 +169,13 @@ class Roadmap:
         return ShortestPaths(_depths(order, predecessors, self._step), predecessors)
 
     def _network(self, closure: Closure) -> Network:
-        return Network.of(self.site.map, self.open_arcs(closure))
+        site_map = self.site.map
+        arcs = (
+            site_map.arcs._replace(costs=site_map.paced_costs(closure.speed))
+            if closure.speed
+            else site_map.arcs
+        )
+        return Network(site_map, adjacency(arcs, site_map.size, self.open_arcs(closure)))
 
 
 @kernel

@@ -17,9 +17,14 @@ _PAIRS_AT_ONCE = 500_000
 
 
 class Bodies:
-    def __init__(self, site_map: Map) -> None:
+    def __init__(self, site_map: Map, least_width: float = 0.0) -> None:
         self._map = site_map
-        self.width = 2 * site_map.radius
+        self.width = max(2 * site_map.radius, least_width)
+        self._curves = {
+            (site_map.position(site_map.arcs.tails[arc]), site_map.position(site_map.arcs.heads[arc])): line
+            @ (1, 1j)
+            for arc, line in site_map.curves.items()
+        }
         self.has_groups = bool(site_map.groups)
         self._diagonals = isinstance(site_map, GridMap) and site_map.moves == 8
         self._groups: dict[Step, list[str]] = defaultdict(list)
@@ -41,19 +46,32 @@ class Bodies:
 
     def overlapping(self, steps: Sequence[Step]) -> np.ndarray:
         """[pair, 2]: the steps on which two bodies could overlap, each being anywhere along its own."""
-        starts, ends = self._segments(steps)
+        (starts, ends), owners = self._segments(steps), np.arange(len(steps))
+        curved = {number: self._curves[step] for number, step in enumerate(steps) if step in self._curves}
+        if curved:
+            straight, lines = np.delete(owners, list(curved)), curved.values()
+            starts = np.concatenate([starts[straight], *(line[:-1] for line in lines)])
+            ends = np.concatenate([ends[straight], *(line[1:] for line in lines)])
+            owners = np.concatenate(
+                [straight, *([number] * (len(line) - 1) for number, line in curved.items())]
+            )
         pairs = [np.zeros((0, 2), np.int64)]
-        for first, second in self._close_pairs(steps, starts, ends):
+        for first, second in self._close_pairs([steps[owner] for owner in owners.tolist()], starts, ends):
             gaps = _segment_gaps(starts[first], ends[first], starts[second], ends[second])
-            pairs.append(np.column_stack([first, second])[self._is_overlap(gaps)])
-        return np.concatenate(pairs)
+            pairs.append(owners[np.column_stack([first, second])[self._is_overlap(gaps)]])
+        found = np.concatenate(pairs)
+        return np.unique(found[found[:, 0] != found[:, 1]], axis=0) if curved else found
 
     def overlap_in_lockstep(self, steps: Sequence[Step]) -> tuple[int, int] | None:
-        """Two of the steps on which bodies overlap if all begin and finish together."""
+        """Two steps on which bodies overlap if all begin and finish together. On a curve, one may be anywhere."""
+        curved = np.array([step in self._curves for step in steps])
+        for one, other in self.overlapping(steps).tolist() if curved.any() else ():
+            if curved[one] or curved[other]:
+                return one, other
         starts, ends = self._segments(steps)
         for first, second in self._close_pairs(steps, starts, ends):
             gaps = _point_gaps(0, starts[first] - starts[second], ends[first] - ends[second])
-            for pair in np.flatnonzero(self._is_overlap(gaps)):
+            for pair in np.flatnonzero(self._is_overlap(gaps) & ~curved[first] & ~curved[second]):
                 return int(first[pair]), int(second[pair])
         return None
 

@@ -107,7 +107,7 @@ class Checker:
         for robot, cost in costs.items():
             route = routes[robot] = Route(cost, paths[robot], schedule[robot] if schedule else None)
             route.duration = cost / self._site.vehicle(robot).speed
-            if reached or (stops and stops.get(robot)):
+            if reached or (stops and stops.get(robot)) or self._map.speed_limits is not None:
                 own = (stops or {}).get(robot, ())
                 _, route.stops, route.duration = self.timetable(
                     robot, route.path, own, reached[robot] if reached else None
@@ -124,7 +124,13 @@ class Checker:
     def driving(self, robot: str, path: Sequence[Position]) -> list[float]:
         """The seconds that each move takes."""
         speed = self._site.vehicle(robot).speed
-        return [self._step_costs[step] / speed for step in pairwise(path)]
+        if self._map.speed_limits is None:
+            return [self._step_costs[step] / speed for step in pairwise(path)]
+        limits = self._map.speed_limits[self._map.arcs_along(list(map(self._map.locate, path)))].tolist()
+        return [
+            self._step_costs[step] / min(top, share * speed)
+            for step, (top, share) in zip(pairwise(path), limits)
+        ]
 
     def _check_waits(self, paths: Paths, stops: Stops, waits: Waits, times: Times | None) -> Times:
         moves = moves_in_order(paths, waits)

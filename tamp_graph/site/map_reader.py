@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,11 +46,7 @@ def _read_inline(spec: MapSpec) -> tuple[Map, dict[str, list[str]]]:
 
 def _read_file(spec: MapSpec, file: str, folder: Path) -> tuple[Map, dict[str, list[str]]]:
     with located("map.file"):
-        path = _find(folder, file)
-        if path.suffix.lower() in _IMAGES:
-            raise InputError(f"{path} is an image. Give the YAML file that describes it.")
-        text = read_text(path)
-        document = None if is_movingai(text) else parse_document(text, path)
+        path, text, document = _load(folder, file)
     keys = {key.lower() for key in document} if isinstance(document, dict) else set()
     if document is None:
         _allow(spec, "a MovingAI map", "file", "moves")
@@ -61,9 +58,20 @@ def _read_file(spec: MapSpec, file: str, folder: Path) -> tuple[Map, dict[str, l
         _allow(spec, "a route graph", "file", "robot_radius")
         with located(path):
             return read_route_graph(document, path), {}
+    if keys & {"layouts", "origins"}:
+        from tamp_graph.maps.lif import read_lif
+
+        _allow(spec, "a LIF file", "file", "vehicle_type", "lift_cost", "robot_radius")
+        with located(path):
+            return read_lif(document, path, spec.vehicle_type, spec.lift_cost)
     if "levels" in keys:
         from tamp_graph.maps.rmf import read_nav_graph
+        from tamp_graph.maps.rmf_building import is_building, read_building
 
+        if is_building(document):
+            _allow(spec, "a building file", "file", "graph", "lift_cost", "floors", "robot_radius")
+            with located(path):
+                return read_building(document, path, spec.graph, spec.lift_cost, spec.floors)
         _allow(spec, "a nav graph", "file", "lift_cost", "floors", "robot_radius")
         with located(path):
             return read_nav_graph(document, path, spec.lift_cost, spec.floors)
@@ -71,9 +79,33 @@ def _read_file(spec: MapSpec, file: str, folder: Path) -> tuple[Map, dict[str, l
         _allow(spec, "a ROS map", "file", "moves", "cell_size", "robot_radius", "keepout", "crop")
         return _read_ros(spec, document, path, folder), {}
     raise InputError(
-        f"map.file: {path} is not a map. Give a MovingAI map, a ROS map's YAML, a Nav2 route graph "
-        "or an Open-RMF nav graph."
+        f"map.file: {path} is not a map. Give a MovingAI map, a ROS map's YAML, a Nav2 route graph, "
+        "an Open-RMF building file or nav graph, or a LIF file."
     )
+
+
+def choices_in(file: Path) -> dict[str, list[Any]]:
+    """The key of `map` that chooses among a file's graphs, if it has several, with its values."""
+    from tamp_graph.maps.lif import vehicle_types
+    from tamp_graph.maps.rmf_building import graphs_in, is_building
+
+    with suppress(InputError):  # reading the map tells what is wrong
+        document = _load(Path(), str(file))[2]
+        keys = {key.lower() for key in document} if isinstance(document, dict) else set()
+        if "layouts" in keys and (types := vehicle_types(document)):
+            return {"vehicle_type": types}
+        if "levels" in keys and is_building(document) and (graphs := graphs_in(document)):
+            return {"graph": graphs}
+    return {}
+
+
+def _load(folder: Path, file: str) -> tuple[Path, str, Any]:
+    """A MovingAI map is no document."""
+    path = _find(folder, file)
+    if path.suffix.lower() in _IMAGES:
+        raise InputError(f"{path} is an image. Give the YAML file that describes it.")
+    text = read_text(path)
+    return path, text, None if is_movingai(text) else parse_document(text, path)
 
 
 def _read_ros(spec: MapSpec, document: Any, path: Path, folder: Path) -> Map:

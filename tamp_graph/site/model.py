@@ -36,6 +36,8 @@ class Site:
     """Of the robots that differ from the default."""
     graphs: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The regions of each stored graph. Where there are none, one graph has all the declared regions."""
+    labels: dict[str, Any] = field(default_factory=dict)
+    """What exports need, under `site`, and by name under `robots` and `regions`."""
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Site":
@@ -64,6 +66,11 @@ class Site:
     def vehicle(self, robot: str) -> Vehicle:
         return self.vehicles.get(robot, _USUAL_VEHICLE)
 
+    def label(self, key: str, *, robot: str = "", region: str = "") -> Any:
+        """The robot's or the region's own, or else the site's, or else None."""
+        own = self.labels.get("robots", {}).get(robot, {}) | self.labels.get("regions", {}).get(region, {})
+        return own.get(key, self.labels.get("site", {}).get(key))
+
     def region_at(self, place: Place) -> Region:
         return self.regions[place] if isinstance(place, str) else Region(np.array([place], np.int32))
 
@@ -88,6 +95,7 @@ class Site:
         details = self._pack_shapes() | {
             "map": self.map.details(),
             "dwells": [[name, region.dwell] for name, region in self.regions.items() if region.dwell],
+            "labels": self.labels,
             "vehicles": [[name, *vehicle] for name, vehicle in self.vehicles.items()],
         }
         return {key: value for key, value in details.items() if value}
@@ -129,7 +137,16 @@ class Site:
             regions[name] = replace(regions[name], dwell=dwell)
         vehicles = {name: Vehicle(*vehicle) for name, *vehicle in details.get("vehicles", ())}
         graphs = {name: tuple(names) for name, names in packed.get("graphs", ())}
-        return Site(packed["name"], site_map, regions, dict(packed["robots"]), (), vehicles, graphs)
+        return Site(
+            packed["name"],
+            site_map,
+            regions,
+            dict(packed["robots"]),
+            (),
+            vehicles,
+            graphs,
+            details.get("labels", {}),
+        )
 
     def __repr__(self) -> str:
         counts = f"{len(self.regions)} regions, {len(self.robots)} robots"

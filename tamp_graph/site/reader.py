@@ -17,7 +17,7 @@ from tamp_graph.maps.rows import require_block_scalar
 from tamp_graph.site.fringe import with_fringe
 from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.region import Region
-from tamp_graph.site.schema import RegionSpec, SiteSpec
+from tamp_graph.site.schema import ExportSpec, RegionSpec, SiteSpec, StationLabels
 from tamp_graph.site.shapes import Placer
 from tamp_graph.site.vehicle import Vehicle
 
@@ -57,17 +57,36 @@ def read_site(document: Any, folder: Path, default_name: str, *sources: Path) ->
         "sources": (*sources, *map_files),
         "vehicles": {name: vehicle for name, vehicle in vehicles.items() if vehicle != Vehicle()},
         "graphs": _graphs(spec, regions),
+        "labels": _labels(spec, site_map),
     }
+
+
+def _labels(spec: SiteSpec, site_map: Map) -> dict[str, Any]:
+    def given(models: Mapping[str, Any]) -> dict[str, Any]:
+        keys = {*ExportSpec.model_fields, "serial_number"}
+        labels = {
+            name: {key: getattr(m, key) for key in sorted(keys & m.model_fields_set)}
+            for name, m in models.items()
+        }
+        return {name: own for name, own in labels.items() if own}
+
+    floors = getattr(site_map, "floors", [])
+    for floor in spec.export.map_id if isinstance(spec.export.map_id, dict) else ():
+        if floor not in floors:
+            remedy = suggest(floor, dict.fromkeys(floors)) if floors else "Give one id."
+            raise InputError(f"export.map_id: the map has no floor {show(floor)}. {remedy}")
+    labels = given({"site": spec.export}) | {"robots": given(spec.robots), "regions": given(spec.regions)}
+    return {kind: own for kind, own in labels.items() if own}
 
 
 def _all_regions(
     spec: SiteSpec, site_map: Map, built_in: Mapping[str, list[str]], sources: tuple[Path, ...]
 ) -> dict[str, Region]:
-    """The declared ones, and then the map's own. Those need no shape to be given a `dwell`."""
+    """The declared ones, and then the map's own. Those need no shape to be given a `dwell` or labels."""
     dwells = {
         name: region.dwell
         for name, region in spec.regions.items()
-        if name in built_in and region.model_fields_set == {"dwell"}
+        if name in built_in and set() < region.model_fields_set <= {"dwell", *StationLabels.model_fields}
     }
     regions = _place_regions({name: r for name, r in spec.regions.items() if name not in dwells}, site_map)
     for name, positions in built_in.items():

@@ -40,8 +40,10 @@ class MapSpec(Model):
         default=None, min_length=1, description="Open-RMF: the levels, from bottom to top."
     )
     lift_cost: Cost | None = Field(
-        default=None, description="Open-RMF: the cost of a lift ride of one level."
+        default=None, description="Open-RMF and LIF: the cost of a lift ride of one level."
     )
+    graph: int = Field(default=0, ge=0, description="Open-RMF building files: the lanes' `graph_idx`.")
+    vehicle_type: Name | None = Field(default=None, description="LIF: the `vehicleTypeId` of the robots.")
 
     @field_validator("moves", mode="before")
     @classmethod
@@ -66,7 +68,27 @@ class MapSpec(Model):
         return self
 
 
-class RegionSpec(Model):
+class StationLabels(Model):
+    load_type: Name | None = Field(
+        default=None, description="Exports: a VDA 5050 `loadType`, or an RMF `sku`."
+    )
+    station_type: Name | None = Field(default=None, description="Exports: a VDA 5050 `stationType`.")
+
+
+class MakerLabels(Model):
+    manufacturer: Name | None = Field(default=None, description="Exports: for VDA 5050.")
+    fleet: Name | None = Field(default=None, description="Exports: the Open-RMF fleet.")
+
+
+class ExportSpec(StationLabels, MakerLabels):
+    """What robots' formats need, and no map tells. A robot or a region may give its own."""
+
+    map_id: Name | dict[Name, Name] | None = Field(
+        default=None, description="The VDA 5050 `mapId`, or one for each floor."
+    )
+
+
+class RegionSpec(StationLabels):
     """A named part of the map: the union of the shapes given."""
 
     cells: list[AnyPosition] | None = Field(default=None, description="Grid cells: [[x, y], ...].")
@@ -85,12 +107,15 @@ class RegionSpec(Model):
         return [value] if isinstance(value, str) else value
 
 
-class RobotSpec(Model):
+class RobotSpec(MakerLabels):
     """A robot that is more than its start."""
 
     at: AnyPosition = Field(description="Its start, which is also its home.")
     speed: Number = Field(default=1, ge=1e-6, le=1e6, description="Map units a second.")
     capacity: int = Field(default=1, ge=0, le=1_000_000, description="The loads that it can carry at once.")
+    serial_number: Name | None = Field(
+        default=None, description="Exports: for VDA 5050. The default is its name."
+    )
 
 
 def _robot(written: Any) -> RobotSpec:
@@ -114,6 +139,7 @@ class SiteSpec(Model):
     graphs: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(
         {}, description="Stored graphs by name, each over some regions. The default is one over all."
     )
+    export: ExportSpec = Field(default_factory=ExportSpec)
 
     @model_validator(mode="before")
     @classmethod

@@ -68,6 +68,11 @@ def check_site(document: Any) -> Site:
         _require(all(type(node) is int and node >= 0 and free[node] for node in site.robots.values()))
         for speed, capacity in site.vehicles.values():
             _require(1 / _LARGEST < speed < _LARGEST and type(capacity) is int and 0 <= capacity < 2**31)
+        for labels in (
+            site.labels.get("site", {}),
+            *(own for kind in ("robots", "regions") for own in site.labels.get(kind, {}).values()),
+        ):
+            _require(all(isinstance(value, str | dict) for value in labels.values()))
         for region in site.regions.values():
             _require(0 <= region.dwell < _LARGEST)
             _require(region.nodes.dtype == region.fringe.dtype == np.int32)
@@ -91,6 +96,17 @@ def _check_lanes(graph: GraphMap) -> None:
     _require((np.diff(tails.astype(np.int64) * graph.size + heads) > 0).all())
     _require(((costs > 0) & (costs < _LARGEST)).all())
     _require(graph.radius == 0 or (0 < graph.radius < _LARGEST and np.isfinite(graph.points).all()))
+    if (speeds := graph.speed_limits) is not None:
+        _require(speeds.dtype == float and speeds.shape == (len(costs), 2) and (speeds > 1 / _LARGEST).all())
+        _require((speeds[:, 1] <= 1).all())
+    for listed, size in (
+        (graph.curves, len(costs)),
+        (graph.arc_tags, len(costs)),
+        (graph.node_tags, graph.size),
+    ):
+        _require(all(type(number) is int and 0 <= number < size for number in listed))
+    _require(all(map(_is_outline, graph.curves.values())))
+    _require(all(isinstance(tags, dict) for tags in (*graph.node_tags.values(), *graph.arc_tags.values())))
     for name, nodes, arcs in graph.groups:
         _require(_are_names([name]) and _are_below(nodes, graph.size) and _are_below(arcs, len(costs)))
 

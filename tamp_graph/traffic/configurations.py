@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.runtime.compiled import inner_kernel, kernel
-from tamp_graph.traffic.progress import STAGES, VISIT, Terms, arrive, is_done, may_stop
+from tamp_graph.runtime.lookup import MIX, find_row, mixed
+from tamp_graph.solvers.direct.progress import STAGES, VISIT, Terms, arrive, is_done, may_stop
 from tamp_graph.traffic.rules import Lanes
 from tamp_graph.traffic.spots import NONE, Spots, are_near
 
 EXHAUSTED, GAVE_UP = -1, -2
-
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Guide(NamedTuple):
@@ -45,7 +44,6 @@ class Space(NamedTuple):
     parent: np.ndarray
     cost: np.ndarray
     slots: np.ndarray
-    """A hash table of states, counted from 1. Its size is a power of two."""
     pairs: np.ndarray
     """A hash set of the pairs seen, as bits. A clash only makes a state wait longer."""
 
@@ -74,7 +72,7 @@ def search(fleet: Fleet, space: Space, below: float, stop: np.ndarray) -> int:
     novel, rest = [(0.0, 0)], [(0.0, 0)]
     most = len(fleet.terms.capacities) * (fleet.terms.lasting + 1) + len(fleet.lanes.costs)
     found = np.empty((most, 2), np.int64)
-    _find(space, 0)
+    find_row(space.states, space.slots, 0)
     while novel or rest:
         turn += 1
         index = heapq.heappop(novel if novel and (turn % 8 or not rest) else rest)[1]
@@ -90,7 +88,7 @@ def search(fleet: Fleet, space: Space, below: float, stop: np.ndarray) -> int:
             cost = space.cost[index] + (fleet.lanes.costs[action] if action >= 0 else 0.0)
             if cost >= below or not _take(fleet, space.states[index], robot, action, space.states[count]):
                 continue
-            new = _find(space, count)
+            new = find_row(space.states, space.slots, count)
             if new == count or (not guided and cost < space.cost[new]):
                 space.parent[new], space.cost[new], count = index, cost, max(count, new + 1)
                 key, phase = _guess(fleet, space.states[new]) if guided else (cost, 0)
@@ -139,30 +137,6 @@ def _take(fleet: Fleet, state: np.ndarray, robot: int, action: int, following: n
 
 
 @inner_kernel
-def _mixed(hashed: np.uint64, value: int) -> np.uint64:
-    hashed = (hashed ^ np.uint64(value)) * _MIX
-    return hashed ^ hashed >> np.uint64(32)
-
-
-@inner_kernel
-def _find(space: Space, index: int) -> int:
-    """The state that equals this one. If it is new, that is itself."""
-    states, hashed, mask = space.states, _MIX, len(space.slots) - 1
-    for column in range(states.shape[1]):
-        hashed = _mixed(hashed, states[index, column])
-    slot = np.int64(hashed >> np.uint64(1)) & mask
-    while space.slots[slot]:
-        other, column = space.slots[slot] - 1, 0
-        while column < states.shape[1] and states[other, column] == states[index, column]:
-            column += 1
-        if column == states.shape[1]:
-            return other
-        slot = (slot + 1) & mask
-    space.slots[slot] = index + 1
-    return index
-
-
-@inner_kernel
 def _guess(fleet: Fleet, state: np.ndarray) -> tuple[float, int]:
     """How far the robots are from the ends of their duties, and how many calls and ends they have made."""
     guide, terms, robots = fleet.guide, fleet.terms, len(fleet.terms.capacities)
@@ -187,9 +161,9 @@ def _guess(fleet: Fleet, state: np.ndarray) -> tuple[float, int]:
 def _is_novel(fleet: Fleet, space: Space, index: int, robot: int, phase: int) -> bool:
     """Whether the robot that moved forms a pair not seen in this phase. Its pairs then count as seen."""
     state, novel, mask = space.states, False, np.uint64(8 * len(space.pairs) - 1)
-    own = _mixed(_mixed(_mixed(_MIX, phase), robot), state[index, robot])
+    own = mixed(mixed(mixed(MIX, phase), robot), state[index, robot])
     for other in range(len(fleet.terms.capacities)):
-        bit = _mixed(own + _mixed(_mixed(_mixed(_MIX, phase), other), state[index, other]), 0) & mask
+        bit = mixed(own + mixed(mixed(mixed(MIX, phase), other), state[index, other]), 0) & mask
         byte, flag = bit >> np.uint64(3), np.uint8(1 << np.int64(bit & np.uint64(7)))
         novel = novel or not space.pairs[byte] & flag
         space.pairs[byte] |= flag

@@ -29,6 +29,8 @@ class Errand(NamedTuple):
     start: int
     pace: float
     """Seconds for each unit of distance, at its top speed."""
+    paced_costs: np.ndarray
+    """[arc]: its seconds over `pace`."""
     drivable: np.ndarray
     """[arc]"""
     to_go: np.ndarray
@@ -99,6 +101,7 @@ class Errands:
         return Errand(
             int(traffic.starts[robot]),
             1 / traffic.speeds[robot],
+            traffic.paced_costs(traffic.speeds[robot]),
             traffic.drivable(duty.avoided),
             to_go,
             np.cumsum([0, *map(len, places)]),

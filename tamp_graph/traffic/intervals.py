@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.runtime.compiled import inner_kernel, kernel
+from tamp_graph.runtime.lookup import is_among
 from tamp_graph.traffic.errands import Errand
 from tamp_graph.traffic.reservations import Table
 from tamp_graph.traffic.rules import Lanes
-from tamp_graph.traffic.spots import NONE, Spots, holds
+from tamp_graph.traffic.spots import NONE, Spots
 
 LABEL = np.dtype(
     [
@@ -107,7 +108,7 @@ def _expand(lanes: Lanes, spots: Spots, table: Table, search: _Search, index: in
         if done == now:  # a call that takes no time is best made at once
             return count
     for arc in range(lanes.first[node], lanes.first[node + 1]):
-        head, seconds, leaves = lanes.heads[arc], lanes.costs[arc] * errand.pace * wish.haste, now
+        head, seconds, leaves = lanes.heads[arc], errand.paced_costs[arc] * errand.pace * wish.haste, now
         while errand.drivable[arc] and count < len(labels):
             leaves, safe_until = _opening(spots, table, arc, head, leaves, seconds, wish.heeded)
             arrives = after(leaves, seconds)
@@ -130,7 +131,7 @@ def after(time: float, seconds: float) -> float:
 
 @inner_kernel
 def _may_call(errand: Errand, stage: int, node: int) -> bool:
-    return stage + 1 < len(errand.to_go) and holds(
+    return stage + 1 < len(errand.to_go) and is_among(
         errand.nodes, errand.first[stage], errand.first[stage + 1], node
     )
 

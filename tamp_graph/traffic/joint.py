@@ -11,10 +11,10 @@ from tamp_graph import limits
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.runtime.background import run_watched
 from tamp_graph.solvers.direct.goals import Goal
+from tamp_graph.solvers.direct.progress import STAGES, goals_of, terms_of
 from tamp_graph.traffic.configurations import EXHAUSTED, GAVE_UP, Fleet, Guide, Space, search
 from tamp_graph.traffic.duties import Duty
 from tamp_graph.traffic.errands import Errands, TooLarge
-from tamp_graph.traffic.progress import STAGES, goals_of, terms_of
 from tamp_graph.traffic.rules import Traffic, Trips
 
 _BYTES = 1_500_000_000
@@ -72,7 +72,7 @@ def cheapest(traffic: Traffic, formula: Formula, robots: Sequence[int], below: f
 def _run(
     traffic: Traffic, formula: Formula, robots: Sequence[int], guide: Guide, below: float, states: float
 ) -> Found:
-    terms, stop = terms_of(traffic, formula, robots), np.zeros(1, bool)
+    terms, stop = terms_of(traffic.roadmap, formula, robots), np.zeros(1, bool)
     fleet = Fleet(traffic.lanes, traffic.spots, traffic.drivable(frozenset()), terms, guide)
     start = [*(traffic.starts[robot] for robot in robots), *[0] * terms.lasting]
     states = int(min(states, _BYTES // (_BYTES_A_STATE + 4 * len(start))))

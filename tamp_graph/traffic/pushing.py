@@ -13,10 +13,11 @@ import numpy as np
 from tamp_graph import limits
 from tamp_graph.runtime.background import run_watched
 from tamp_graph.runtime.compiled import inner_kernel, kernel
+from tamp_graph.runtime.lookup import is_among
 from tamp_graph.traffic.duties import Duty
 from tamp_graph.traffic.errands import Errands
 from tamp_graph.traffic.rules import Lanes, Traffic, Trips
-from tamp_graph.traffic.spots import NONE, Spots, are_near, holds
+from tamp_graph.traffic.spots import NONE, Spots, are_near
 
 _MOST_MOVES = 600_000
 _ROUNDS_A_STEP = 60  # of the longest route
@@ -251,7 +252,7 @@ def _place(spots: Spots, crowd: _Crowd, robot: int, node: int) -> None:
     """It makes every call that it can there."""
     crowd.standing[node], crowd.at[robot] = robot, node
     _count(spots, crowd, node, 1)
-    while holds(crowd.nodes, crowd.first[crowd.row[robot]], crowd.first[crowd.row[robot] + 1], node):
+    while is_among(crowd.nodes, crowd.first[crowd.row[robot]], crowd.first[crowd.row[robot] + 1], node):
         crowd.row[robot] += 1
 
 

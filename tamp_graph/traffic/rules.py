@@ -52,10 +52,13 @@ class Traffic:
             first, heads.copy(), costs.copy()
         )  # stored arrays are read-only, and so another type
         self.speeds = [self.site.vehicle(robot).speed for robot in self.site.robots]
+        self.paced_costs = cache(
+            lambda speed: self.lanes.costs if self.map.speed_limits is None else self.map.paced_costs(speed)
+        )
         self.drivable = cache(lambda avoided: roadmap.open_arcs(Closure(avoided, situation.closed)))
 
     def seconds(self, robot: int, arcs: np.ndarray) -> np.ndarray:
-        return self.lanes.costs[arcs] / self.speeds[robot]
+        return self.paced_costs(self.speeds[robot])[arcs] / self.speeds[robot]
 
     def one_by_one(self, robots: Iterable[int], moves: Iterable[tuple[int, int]]) -> Trips:
         """From each move's robot and the node that it reaches. The trips have no calls yet."""

@@ -16,6 +16,7 @@ from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.runtime.compiled import inner_kernel
+from tamp_graph.runtime.lookup import is_among
 
 NONE = -1
 
@@ -42,17 +43,7 @@ class Spots(NamedTuple):
 @inner_kernel
 def are_near(spots: Spots, spot: int, other: int) -> bool:
     stencil = spots.stencil[spot]
-    return holds(spots.offsets, spots.first[stencil], spots.first[stencil + 1], other - spot)
-
-
-@inner_kernel
-def holds(rising: np.ndarray, first: int, end: int, value: int) -> bool:
-    """Whether the value is in `rising[first:end]`."""
-    low, high = first + 0, end + 0
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rising[middle] < value else (low, middle)
-    return low < end and rising[low] == value
+    return is_among(spots.offsets, spots.first[stencil], spots.first[stencil + 1], other - spot)
 
 
 def spots_of(site_map: Map) -> Spots:
@@ -122,7 +113,15 @@ def _overlaps(graph: GraphMap) -> tuple[np.ndarray, np.ndarray]:
 
     width, nodes = 2 * graph.radius * (1 - _ROUNDING), np.arange(graph.size)
     ends = np.column_stack([np.append(nodes, graph.arcs.tails), np.append(nodes, graph.arcs.heads)])
-    segments = graph.points[ends]
+    segments, spots = graph.points[ends], np.arange(len(ends))
+    if graph.curves:
+        pieces = {
+            graph.size + arc: np.stack([line[:-1], line[1:]], axis=1) for arc, line in graph.curves.items()
+        }
+        segments = np.concatenate([np.delete(segments, list(pieces), axis=0), *pieces.values()])
+        spots = np.append(
+            np.delete(spots, list(pieces)), np.repeat(list(pieces), list(map(len, pieces.values())))
+        )
     tree, reach = (
         KDTree(segments.mean(axis=1)),
         width + np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1),
@@ -130,14 +129,14 @@ def _overlaps(graph: GraphMap) -> tuple[np.ndarray, np.ndarray]:
     counts = tree.query_ball_point(tree.data, reach, return_length=True)
     _require_few(int(counts.sum()), "Check `robot_radius`, or split the longest edges.")
     own, other = (
-        np.repeat(np.arange(len(ends)), counts),
+        np.repeat(np.arange(len(spots)), counts),
         np.concatenate(tree.query_ball_point(tree.data, reach)),
     )
-    floors = np.unique(graph.floors or [""] * graph.size, return_inverse=True)[1][ends]
+    floors = np.unique(graph.floors or [""] * graph.size, return_inverse=True)[1][ends[spots]]
     keep = (floors[own] == floors[other]).any(axis=1) | (floors[own] == floors[other, ::-1]).any(axis=1)
     own, other = own[keep], other[keep]
     keep = _gaps(segments[own], segments[other]) < width
-    return own[keep], other[keep]
+    return spots[own[keep]], spots[other[keep]]
 
 
 def _gaps(these: np.ndarray, those: np.ndarray) -> np.ndarray:

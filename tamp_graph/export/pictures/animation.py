@@ -62,7 +62,6 @@ class _Robot:
         leaves = np.maximum(arrives[1:] - checker.driving(name, route.path), arrives[:-1])
         self._times = np.append(np.column_stack([arrives[:-1], leaves]), arrives[-1])
         self._steps = np.arange(len(self._times)) // 2
-        self._points = sheet.points(self._nodes).T
         radius = site_map.radius or max(0.4 * getattr(site_map, "step", 0), sheet.span / 110)
         self._artists = {}
         for floor in set(map(sheet.floor_of, self._nodes)):
@@ -78,7 +77,9 @@ class _Robot:
     def draw(self, moment: float) -> None:
         step = float(np.interp(moment, self._times, self._steps))
         body, label = self._artists[self._sheet.floor_of(self._nodes[round(step)])]
-        x, y = (np.interp(step, np.arange(len(axis)), axis) for axis in self._points)
+        line = self._sheet.line(self._nodes[int(step) : int(step) + 2])
+        along = np.append(0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum())
+        x, y = (np.interp(step % 1 * along[-1], along, axis) for axis in line.T)
         body.set_center((float(x), float(y)))
         self._sheet.figure.draw_artist(body)
         if label.get_text():

@@ -18,7 +18,7 @@ def draw_routes(sheet: Sheet, routes: list[tuple[list[int], str]]) -> None:
     panels = {floor: _Panel(axes, sheet.span) for floor, axes in sheet.panels.items()}
     for number, (nodes, colour) in enumerate(routes):
         for floor, stretch in itertools.groupby(nodes, sheet.floor_of):
-            line = sheet.points(list(stretch))
+            line = sheet.line(list(stretch))
             if np.ptp(line, axis=0).any():
                 panels[floor].draw(line, colour, number)
 

@@ -40,7 +40,7 @@ class Sheet:
         site_map = site.map
         self.floors = site_map.floors if isinstance(site_map, GraphMap) else []
         self._layout = _layout(site_map) if isinstance(site_map, GraphMap) else None
-        points = self.points(np.flatnonzero(site_map.free))
+        points = np.concatenate([self.points(np.flatnonzero(site_map.free)), *site_map.curves.values()])
         cell = site_map.step if isinstance(site_map, GridMap) else 0.0
         margin = max(0.6 * cell, (0.02 if cell else 0.07) * np.ptp(points, axis=0).max()) or 1
         low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
@@ -77,6 +77,13 @@ class Sheet:
 
     def points(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
         return self.site.map.coordinates(nodes) if self._layout is None else self._layout[nodes]
+
+    def line(self, nodes: Sequence[int]) -> np.ndarray:
+        """The points of a path, with those of its curves."""
+        graph = self.site.map
+        if not (isinstance(graph, GraphMap) and graph.curves):
+            return self.points(nodes)
+        return np.concatenate([self.points(nodes[:1]), *(graph.line(a)[1:] for a in graph.arcs_along(nodes))])
 
     def floor_of(self, node: int) -> str:
         return self.floors[node] if self.floors else ""
@@ -171,12 +178,11 @@ class Sheet:
             tails[here[tails] & here[heads]].astype(int),
             heads[here[tails] & here[heads]].astype(int),
         )
-        starts, ends = self.points(tails), self.points(heads)
-        axes.add_collection(
-            LineCollection(list(np.stack([starts, ends], axis=1)), colors="#C3C8CE", lw=1, zorder=0)
-        )
+        lines = [self.line(ends) for ends in zip(tails, heads)]
+        axes.add_collection(LineCollection(lines, colors="#C3C8CE", lw=1, zorder=0))
         one_way = ~np.isin(heads * site_map.size + tails, tails * site_map.size + heads)
-        arrows(axes, (starts + ends)[one_way] / 2, (ends - starts)[one_way], "#AEB4BB", 0)
+        middles = np.array([line[len(line) // 2 - 1 :][:2] for line in lines]).reshape(-1, 2, 2)[one_way]
+        arrows(axes, middles.mean(axis=1), middles[:, 1] - middles[:, 0], "#AEB4BB", 0)
         x, y = self.points(np.flatnonzero(here)).T
         axes.scatter(x, y, s=14, color="#59616A", ec="white", lw=0.5, zorder=4.5)
         if np.isnan(site_map.points).any():

@@ -172,14 +172,12 @@ class RoutingProblem:
         return distances.item(target), path_to(target, predecessors)
 
     def _group_robots(self, avoided: list[Goal]) -> np.ndarray:
-        groups: dict[frozenset[str], int] = {}
-        group = [
-            groups.setdefault(
-                frozenset(goal.regions[0] for goal in avoided if goal.robot in (None, robot)), len(groups)
-            )
-            for robot in range(len(self.situation.starts))
-        ]
-        self.closures = [Closure(regions, self.situation.closed) for regions in groups]
+        site, groups, group = self.situation.site, dict[Closure, int](), []
+        for robot, name in enumerate(site.robots):
+            regions = frozenset(goal.regions[0] for goal in avoided if goal.robot in (None, robot))
+            speed = site.vehicle(name).speed if self.roadmap.paced else 0.0
+            group.append(groups.setdefault(Closure(regions, self.situation.closed, speed), len(groups)))
+        self.closures = list(groups)
         return np.array(group)
 
     def _find_points(self, budget: Budget, rough: bool, before_long: Callable[[], None]) -> np.ndarray:

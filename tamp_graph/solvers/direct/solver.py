@@ -11,6 +11,7 @@ from tamp_graph.solvers.direct.parts import independent_parts
 from tamp_graph.solvers.direct.routing import Outcome, Routes
 from tamp_graph.solvers.direct.scaling import IMPOSSIBLE, Score, proves
 
+_SHARE_FOR_THRIFT = 0.2
 _SHARES = 20  # most parts take next to nothing, so none gets less than this fraction of what is left
 
 
@@ -23,10 +24,16 @@ def solve_directly(
 ) -> Solution:
     """With `minimize` None, any plan will do."""
     timed = minimize == "time"
-    if parts := independent_parts(situation, mission, timed=timed):
-        best, bounds, exact = _joined(situation, parts, _solve_apart(roadmap, parts, budget, minimize))
+    if timed and roadmap.site.map.speed_limits is not None:
+        with budget.sparing(_SHARE_FOR_THRIFT * budget.left):
+            soonest = _solve(roadmap.for_time(), situation, mission, budget, minimize)
+        with budget.loading():
+            from tamp_graph.solvers.direct.thrift import driving_least, load_kernels
+
+            load_kernels()
+        best, bounds, exact = driving_least(roadmap, situation, mission, soonest, budget)
     else:
-        best, bounds, exact = solve_by_cases(roadmap, situation, mission, budget, minimize, hasty=False)
+        best, bounds, exact = _solve(roadmap, situation, mission, budget, minimize)
     if exact:
         return _claim(situation, best, timed) if best else INFEASIBLE
     bound = bounds.makespan if timed else bounds.distance
@@ -37,6 +44,14 @@ def solve_directly(
     if timed and proves(bound, best.makespan):
         reason = f"No plan finishes sooner. {why}, so one that is as quick may drive less."
     return _claim(situation, best, timed)._replace(status="feasible", lower_bound=bound, reason=reason)
+
+
+def _solve(
+    roadmap: Roadmap, situation: Situation, mission: Formula, budget: Budget, minimize: str | None
+) -> Outcome:
+    if parts := independent_parts(situation, mission, timed=minimize == "time"):
+        return _joined(situation, parts, _solve_apart(roadmap, parts, budget, minimize))
+    return solve_by_cases(roadmap, situation, mission, budget, minimize, hasty=False)
 
 
 def _claim(situation: Situation, routes: Routes, timed: bool) -> Solution:

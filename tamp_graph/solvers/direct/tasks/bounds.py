@@ -47,7 +47,7 @@ def bound_by_stations(problem: TaskProblem, known: float) -> float:
 def with_distance(problem: TaskProblem, bound: Score, distance: float) -> Score:
     """The bound, given a further one on the distance. At best the robots share that and the stops evenly."""
     costs, speeds = problem.routing.situation.site.map.arcs.costs, problem.fleet.speed
-    if distance < math.inf and np.array_equal(costs, np.rint(costs)):
+    if distance < math.inf and np.array_equal(costs, np.rint(costs)) and not problem.routing.roadmap.paced:
         distance = max(distance, math.ceil(distance * (1 - 1000 * TOLERANCE)))
     distance = max(bound.distance, float(distance))
     dwell = sum(task.dwell for task in problem.tasks if task.required)

@@ -10,24 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tamp_graph.mission.syntax import And, Formula, Not, Or, conjuncts, literals
+from tamp_graph.paths.roadmap import Roadmap
 from tamp_graph.runtime.compiled import inner_kernel
-from tamp_graph.solvers.direct.goals import Goal, forbidden
-from tamp_graph.traffic.rules import Traffic
-from tamp_graph.traffic.spots import holds
+from tamp_graph.runtime.lookup import is_among
+from tamp_graph.solvers.direct.goals import Goal
 
 VISIT, CHAIN, LOAD, END = range(4)
 ANYONE = -1
 STAGES = 128
 
 _TRUE_GOAL, _FALSE_GOAL, _ALL, _ANY = range(4)
-_GOAL = np.dtype([(name, "i8") for name in ("kind", "robot", "first_set", "sets", "banned")])
+_GOAL = np.dtype([(name, "i8") for name in ("kind", "robot", "first_set", "sets", "banned", "required")])
 
 
 class Terms(NamedTuple):
     goals: np.ndarray
     """Ends come last. A goal has a set for each stage, and is `banned` if it must never be met."""
     lasting: int
-    """How many are not ends."""
+    """How many have a number in the state. Ends need none, unless robots `retire`."""
     first: np.ndarray
     """[set]: where its members begin."""
     members: np.ndarray
@@ -42,18 +42,17 @@ def goals_of(formula: Formula) -> list[Goal]:
     return sorted(goals, key=lambda goal: goal.kind == "end")
 
 
-def terms_of(traffic: Traffic, formula: Formula, robots: Sequence[int]) -> Terms:
+def terms_of(roadmap: Roadmap, formula: Formula, robots: Sequence[int]) -> Terms:
     """Robots are numbered by their place in `robots`."""
-    site, goals, sets, rows = traffic.site, goals_of(formula), list[np.ndarray](), []
-    banned, places = set(map(forbidden, conjuncts(formula))), {robot: n for n, robot in enumerate(robots)}
+    site, goals, sets, rows = roadmap.site, goals_of(formula), list[np.ndarray](), []
+    required, places = set(conjuncts(formula)), {robot: n for n, robot in enumerate(robots)}
     for goal in goals:
         own = [site.regions[name].nodes for name in goal.regions] if goal.is_chain else [goal.nodes(site)]
         if goal.kind == "touch" and goal.regions[0] in site.touchable:
-            own = [np.union1d(own[0], site.map.size + traffic.roadmap.arcs_touching(goal.regions[0]))]
+            own = [np.union1d(own[0], site.map.size + roadmap.arcs_touching(goal.regions[0]))]
         kind = {"end": END, "carry": LOAD, "work": CHAIN, "then": CHAIN}.get(goal.kind, VISIT)
-        rows.append(
-            (kind, ANYONE if goal.robot is None else places[goal.robot], len(sets), len(own), goal in banned)
-        )
+        robot = ANYONE if goal.robot is None else places[goal.robot]
+        rows.append((kind, robot, len(sets), len(own), Not(goal) in required, goal in required))  # type: ignore[arg-type]
         sets += own
     names = list(site.robots)
     return Terms(
@@ -77,7 +76,7 @@ def _postfix(formula: Any, numbers: dict[Any, int]) -> list[tuple[int, int]]:
 
 @inner_kernel
 def _is_in(terms: Terms, number: int, member: int) -> bool:
-    return holds(terms.members, terms.first[number], terms.first[number + 1], member)
+    return is_among(terms.members, terms.first[number], terms.first[number + 1], member)
 
 
 @inner_kernel
@@ -102,7 +101,7 @@ def may_stop(terms: Terms, state: np.ndarray, robot: int, number: int) -> bool:
     robots, goal = len(terms.capacities), terms.goals[number]
     owner, done = divmod(state[robots + number], STAGES)
     if (
-        goal.kind == VISIT
+        goal.kind in (VISIT, END)
         or done == goal.sets
         or not (owner == robot if done else goal.robot in (ANYONE, robot))
     ):
@@ -113,6 +112,22 @@ def may_stop(terms: Terms, state: np.ndarray, robot: int, number: int) -> bool:
     for other in range(terms.lasting):
         aboard += terms.goals[other].kind == LOAD and state[robots + other] == robot * STAGES + 1
     return goal.kind != LOAD or done > 0 or aboard < terms.capacities[robot]
+
+
+@inner_kernel
+def retire(terms: Terms, state: np.ndarray, robot: int) -> bool:
+    """Record the ends that a robot meets, and forget the robot. False if it may not stop here, or not yet."""
+    robots = len(terms.capacities)
+    for number in range(terms.lasting):
+        goal, slot = terms.goals[number], robots + number
+        if goal.kind == END and goal.robot in (ANYONE, robot) and _is_in(terms, goal.first_set, state[robot]):
+            state[slot] = 1
+        state[slot] %= STAGES
+        left_undone = state[slot] < goal.sets and (state[slot] > 0 or (goal.required and goal.robot == robot))
+        if left_undone or (goal.banned and state[slot]):
+            return False
+    state[robot] = 0
+    return True
 
 
 @inner_kernel
@@ -139,7 +154,7 @@ def is_done(terms: Terms, state: np.ndarray, stack: np.ndarray) -> bool:
 @inner_kernel
 def _is_met(terms: Terms, state: np.ndarray, number: int) -> bool:
     robots, goal = len(terms.capacities), terms.goals[number]
-    if goal.kind != END:
+    if number < terms.lasting:
         return state[robots + number] != 0
     first, end = (0, robots) if goal.robot == ANYONE else (goal.robot, goal.robot + 1)
     met = False

@@ -1,0 +1,226 @@
+"""Open-RMF building files, as the traffic editor writes them. They become the nav graph that RMF would make.
+
+Points are complex numbers here, so that a turn and a scale are one factor.
+"""
+
+import cmath
+import itertools
+import logging
+import math
+from collections.abc import Callable
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, NonNegativeInt
+
+from tamp_graph.errors import InputError, located, show, suggest
+from tamp_graph.files.validation import ForeignModel, Name, Number, validate
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.rmf import read_nav_graph
+
+_CABIN_MARGIN = 0.05  # metres
+_MOST_FIDUCIALS = 200
+_REVERSED = {"forward": "backward", "backward": "forward"}
+_log = logging.getLogger("tamp_graph")
+
+_Transform = Callable[[float, float], complex]
+
+
+def _values(typed: Any) -> Any:
+    """Each parameter is written as a type's code and a value."""
+    if not isinstance(typed, dict):
+        return typed
+    return {key: value[-1] if isinstance(value, list) and value else value for key, value in typed.items()}
+
+
+def _padded(*defaults: Any) -> BeforeValidator:
+    return BeforeValidator(lambda row: [*row, *defaults[len(row) :]] if isinstance(row, list) else row)
+
+
+_Parameters = Annotated[dict[str, Any], BeforeValidator(_values)]
+_Vertex = Annotated[tuple[Number, Number, Any, str | None, _Parameters], _padded(None, None, 0, "", {})]
+_Edge = Annotated[tuple[NonNegativeInt, NonNegativeInt, _Parameters], _padded(None, None, {})]
+
+
+class _Lane(ForeignModel):
+    graph_idx: int = 0
+    bidirectional: bool = False
+    orientation: str = ""
+    speed_limit: Number = 0
+    mutex: str = ""
+
+
+class _Measurement(ForeignModel):
+    distance: Number = Field(gt=0)
+
+
+class _Level(ForeignModel):
+    elevation: Number = 0
+    vertices: list[_Vertex] = Field([])
+    lanes: list[_Edge] = Field([])
+    measurements: list[_Edge] = Field([])
+    fiducials: list[tuple[Number, Number, str | None]] = Field([], max_length=_MOST_FIDUCIALS)
+
+
+class _Lift(ForeignModel):
+    x: Number
+    y: Number
+    yaw: Number = 0
+    width: Number
+    depth: Number
+    reference_floor_name: str = ""
+    lowest_floor: str = ""
+    highest_floor: str = ""
+    level_doors: Any = None
+
+
+class _Building(ForeignModel):
+    coordinate_system: str = "reference_image"
+    reference_level_name: str = ""
+    levels: dict[Name, _Level] = Field(min_length=1)
+    lifts: dict[Name, _Lift] = Field({})
+
+
+def is_building(document: dict[str, Any]) -> bool:
+    """A nav graph has `levels` too, but its vertices lack the height and the name after x and y."""
+    levels = next(value for key, value in document.items() if key.lower() == "levels")
+    for level in levels.values() if isinstance(levels, dict) else ():
+        if isinstance(level, dict) and isinstance(rows := level.get("vertices"), list) and rows:
+            row = rows[0] if isinstance(rows[0], list) else []
+            return len(row) > 4 or (len(row) == 4 and not isinstance(row[3], dict))
+    return "coordinate_system" in document
+
+
+def graphs_in(document: Any) -> list[int]:
+    return sorted(
+        {lane.graph_idx for lanes in _lanes(validate(_Building, document)).values() for *_, lane in lanes}
+    )
+
+
+def read_building(
+    document: Any, path: Path, graph: int, lift_cost: float | None, order: list[str] | None
+) -> tuple[GraphMap, dict[str, list[str]]]:
+    building = validate(_Building, document)
+    transforms, lanes = _transforms(building, path), _lanes(building)
+    levels = {}
+    for name in sorted(building.levels):  # as RMF lists them, which numbers its waypoints
+        own = [(tail, head, lane) for tail, head, lane in lanes[name] if lane.graph_idx == graph]
+        levels[name] = _nav_level(building, name, own, transforms) if own else None
+    if not any(levels.values()):
+        graphs = ", ".join(map(str, graphs_in(document)))
+        remedy = f"Set `map.graph` to one that has some: {graphs}." if graphs else "Draw some."
+        raise InputError(f"it has no lanes in graph {graph}. {remedy}")
+    elevations = {name: level.elevation for name, level in building.levels.items()}
+    rising = (
+        sorted(elevations, key=elevations.__getitem__) if len({*elevations.values()}) == len(levels) else None
+    )
+    with located(f"the nav graph {graph} made from it"):
+        return read_nav_graph({"levels": levels}, path, lift_cost, order or rising)
+
+
+def _lanes(building: _Building) -> dict[str, list[tuple[int, int, _Lane]]]:
+    lanes: dict[str, list[tuple[int, int, _Lane]]] = {name: [] for name in building.levels}
+    for name, level in building.levels.items():
+        for number, edge in enumerate(level.lanes):
+            with located(f"levels.{name}.lanes[{number}]"):
+                lanes[name].append((*_ends(level, edge), validate(_Lane, edge[2])))
+    return lanes
+
+
+def _ends(level: _Level, edge: tuple[int, int, Any]) -> tuple[int, int]:
+    if (last := max(edge[:2])) >= len(level.vertices):
+        raise InputError(f"there is no vertex {last}. The level has {len(level.vertices)}, counted from 0.")
+    return edge[:2]
+
+
+def _nav_level(
+    building: _Building, name: str, lanes: list[tuple[int, int, _Lane]], transforms: dict[str, _Transform]
+) -> dict[str, list[Any]]:
+    """It has only the vertices on these lanes, numbered in order of first use."""
+    numbers = {old: new for new, old in enumerate(dict.fromkeys(end for lane in lanes for end in lane[:2]))}
+    vertices, one_way = [], []
+    for x, y, _, label, parameters in map(building.levels[name].vertices.__getitem__, numbers):
+        at = _placed(transforms, name, x, y)
+        ours = {"lift": _lift_at(building, transforms, name, at), "robot": parameters.get("spawn_robot_name")}
+        vertices.append([at.real, at.imag, {**parameters, "name": label, **ours}])
+    for tail, head, lane in lanes:
+        rules, facing = {"speed_limit": lane.speed_limit, "mutex": lane.mutex}, lane.orientation.lower()
+        one_way.append([numbers[tail], numbers[head], rules | {"orientation_constraint": facing}])
+        if lane.bidirectional:
+            back = rules | {"orientation_constraint": _REVERSED.get(facing)}
+            one_way.append([numbers[head], numbers[tail], back])
+    return {"vertices": vertices, "lanes": one_way}
+
+
+def _placed(transforms: dict[str, _Transform], level: str, x: float, y: float) -> complex:
+    if level not in transforms:
+        raise InputError(
+            f"levels.{level}: it shares fewer than two fiducials with the reference level, so its scale is "
+            "unknown. Add some in the traffic editor."
+        )
+    return transforms[level](x, y)
+
+
+def _lift_at(building: _Building, transforms: dict[str, _Transform], level: str, at: complex) -> str | None:
+    elevations = {name: other.elevation for name, other in building.levels.items()}
+    for name, lift in building.lifts.items():
+        low, high = elevations.get(lift.lowest_floor, -math.inf), elevations.get(lift.highest_floor, math.inf)
+        if lift.level_doors and low <= elevations[level] <= high:
+            drawn_on = _level_named(building, lift.reference_floor_name, f"lifts.{name}.reference_floor_name")
+            offset = (at - _placed(transforms, drawn_on, lift.x, lift.y)) * cmath.rect(1, -lift.yaw)
+            if max(abs(offset.real) - lift.width / 2, abs(offset.imag) - lift.depth / 2) <= _CABIN_MARGIN:
+                return name
+    return None
+
+
+def _level_named(building: _Building, name: str, field: str) -> str:
+    """Where none is named, the reference level."""
+    name = name or building.reference_level_name or next(iter(building.levels))
+    if name not in building.levels:
+        raise InputError(f"{field}: there is no level {show(name)}. {suggest(name, building.levels)}")
+    return name
+
+
+def _transforms(building: _Building, path: Path) -> dict[str, _Transform]:
+    """From each level's coordinates to metres. A level that cannot be placed has none."""
+    if building.coordinate_system == "cartesian_meters":
+        return dict.fromkeys(building.levels, complex)
+    if building.coordinate_system != "reference_image":
+        raise InputError(
+            f"coordinate_system: {show(building.coordinate_system)} is not supported, only `reference_image` and "
+            "`cartesian_meters`. Give the nav graph that RMF's `building_map_generator nav` makes from this file."
+        )
+    name = _level_named(building, "", "reference_level_name")
+    reference, scale = building.levels[name], _scale(name, building.levels[name], path)
+    aligned = {other: _aligned(level, reference, scale) for other, level in building.levels.items()}
+    return {other: found for other, found in aligned.items() if found} | {
+        name: lambda x, y: scale * complex(x, -y)
+    }
+
+
+def _scale(name: str, level: _Level, path: Path) -> float:
+    """Metres for each pixel."""
+    scales = []
+    for number, edge in enumerate(level.measurements):
+        with located(f"levels.{name}.measurements[{number}]"):
+            if (pixels := math.dist(*(level.vertices[end][:2] for end in _ends(level, edge)))) < 1e-9:
+                raise InputError("its two ends are on one spot. Move one.")
+            scales.append(validate(_Measurement, edge[2]).distance / pixels)
+    if not scales:
+        _log.warning("%s: level %s has no measurement, so as in RMF a pixel is a metre. Add one.", path, name)
+    return fmean(scales or [1.0])
+
+
+def _aligned(level: _Level, reference: _Level, scale: float) -> _Transform | None:
+    """By the mean turn and the mean stretch between each two fiducials that both levels have."""
+    known = {name: complex(x, -y) for x, y, name in reference.fiducials}
+    shared = [(complex(x, -y), known[name]) for x, y, name in level.fiducials if name in known]
+    spans = ((a[0] - b[0], a[1] - b[1]) for a, b in itertools.combinations(shared, 2))
+    changes = [own / theirs for own, theirs in spans if min(abs(own), abs(theirs)) > 1e-9]
+    if not changes:
+        return None
+    turn = cmath.phase(sum(change / abs(change) for change in changes))
+    factor = cmath.rect(1 / fmean(map(abs, changes)), -turn)
+    shift = sum(theirs - factor * own for own, theirs in shared) / len(shared)
+    return lambda x, y: scale * (factor * complex(x, -y) + shift)
