@@ -24,6 +24,7 @@ __all__ = [
     "draw_plan",
     "draw_site",
     "drop_site",
+    "export_plan",
     "init_site",
     "list_sites",
     "to_cypher",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     )
     from tamp_graph.export.browser import to_cypher, to_subgraph
     from tamp_graph.export.pictures.draw import draw_plan, draw_site
+    from tamp_graph.export.robots.files import export_plan
     from tamp_graph.export.starter_site import init_site
     from tamp_graph.export.waypoints import write_waypoints
     from tamp_graph.plan.result import Plan, Route, Stop, Wait
@@ -54,6 +56,7 @@ else:
         "errors": [name for name in __all__ if name.endswith("Error")],
         "export.browser": ["to_cypher", "to_subgraph"],
         "export.pictures.draw": ["draw_plan", "draw_site"],
+        "export.robots.files": ["export_plan"],
         "export.starter_site": ["init_site"],
         "export.waypoints": ["write_waypoints"],
         "plan.result": ["Plan", "Route", "Stop", "Wait"],

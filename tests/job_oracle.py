@@ -15,14 +15,15 @@ def atoms(mission):
 
 
 class JobOracle(Oracle):
-    """`at` gives the robots that are away from home."""
+    """`at` gives the robots that are away from home, and `limits` the top speed of some moves."""
 
-    def __init__(self, site, at=None, **options):
+    def __init__(self, site, at=None, limits=None, **options):
         super().__init__({**site, "robots": site["robots"] | (at or {})}, named=True, **options)
         self.homes = {robot: place(spec) for robot, spec in site["robots"].items()}
         vehicles = {robot: spec if isinstance(spec, dict) else {} for robot, spec in site["robots"].items()}
         self.speed = {robot: vehicle.get("speed", 1) for robot, vehicle in vehicles.items()}
         self.capacity = {robot: vehicle.get("capacity", 1) for robot, vehicle in vehicles.items()}
+        self.limits = limits or {}
         self.dwell = {name: region.get("dwell", 0) for name, region in site["regions"].items()}
 
     def search(self):
@@ -30,13 +31,7 @@ class JobOracle(Oracle):
 
     def best(self, mission):
         """For each objective, the best (makespan, distance), or None."""
-        options = [
-            [
-                (self.duration(robot, cost, jobs), cost, seen, end, jobs)
-                for (seen, end, jobs), cost in self.days(robot, mission).items()
-            ]
-            for robot in self.robots
-        ]
+        options = [self.days(robot, mission) for robot in self.robots]
         soonest = shortest = math.inf, math.inf
         for days in itertools.product(*options):
             durations, costs, seen, ends, jobs = zip(*days)
@@ -52,38 +47,44 @@ class JobOracle(Oracle):
             else {"time": None, "distance": None}
         )
 
-    def duration(self, robot, cost, jobs):
-        return cost / self.speed[robot] + sum(self.dwell[region] for job in jobs for region in job[1])
+    def seconds(self, robot, here, there):
+        speed = min(self.speed[robot], self.limits.get((here, there), math.inf))
+        return self.moves[here].get(there, math.inf) / speed
 
     def days(self, robot, mission):
-        """The least distance for each (what it passed, where it ends, the jobs that it did)."""
+        """Each (duration, distance, what it passed, where it ends, its jobs) that no other beats in both."""
         mine = [atom for atom in atoms(mission) if atom[0] in ("park", "home") or atom[2] in (None, robot)]
         chains = [atom for atom in mine if atom[0] in CHAINS]
         watched = {mark + atom[1] for atom in mine if atom[0] in ("visit", "avoid") for mark in ("", "~")}
         ending = {name for atom in mine if atom[0] == "park" for name in atom[1]}
         ending |= {"@" if atom[0] == "home" else atom[1] for atom in mine if atom[0] in ("home", "end")}
         start, order = self.starts[self.robots.index(robot)], itertools.count()
-        queue, done, days = [(0, 0, start, self.labels[start] & watched, (0,) * len(chains))], set(), {}
+        queue, done, days = [(0, 0, 0, start, self.labels[start] & watched, (0,) * len(chains))], {}, {}
         while queue:
-            cost, _, here, seen, progress = heapq.heappop(queue)
-            if (here, seen, progress) in done:
+            cost, time, _, here, seen, progress = heapq.heappop(queue)
+            if time >= done.get((here, seen, progress), math.inf):
                 continue
-            done.add((here, seen, progress))
+            done[here, seen, progress] = time if self.limits else 0
             if all(made in (0, len(chain[1])) for chain, made in zip(chains, progress)):
                 whole = frozenset(chain for chain, made in zip(chains, progress) if made)
                 jobs = frozenset(chain for chain in whole if chain[0] != "then")
-                days.setdefault((seen | whole - jobs, self.end_marks(robot, here) & ending, jobs), cost)
+                day = seen | whole - jobs, self.end_marks(robot, here) & ending, jobs
+                duration = time + sum(self.dwell[region] for job in jobs for region in job[1])
+                if all(duration < other[0] - 1e-12 for other in days.setdefault(day, [])):
+                    days[day].append((duration, cost, *day))
             load = sum(chain[0] == "carry" and made == 1 for chain, made in zip(chains, progress))
             for i, ((kind, regions, *_), made) in enumerate(zip(chains, progress)):
                 full = kind == "carry" and made == 0 and load == self.capacity[robot]
                 if made < len(regions) and regions[made] in self.labels[here] and not full:
                     stopped = (*progress[:i], made + 1, *progress[i + 1 :])
-                    heapq.heappush(queue, (cost, next(order), here, seen, stopped))
+                    heapq.heappush(queue, (cost, time, next(order), here, seen, stopped))
             for there, step in self.moves[here].items():
                 marks = seen | (self.labels[there] | self.touched[here, there]) & watched
-                if (there, marks, progress) not in done:
-                    heapq.heappush(queue, (cost + step, next(order), there, marks, progress))
-        return days
+                if (later := time + self.seconds(robot, here, there)) < done.get(
+                    (there, marks, progress), math.inf
+                ):
+                    heapq.heappush(queue, (cost + step, later, next(order), there, marks, progress))
+        return list(itertools.chain(*days.values()))
 
     def end_marks(self, robot, position):
         return self.labels[position] | ({"@"} if position == self.homes[robot] else set())
@@ -106,7 +107,8 @@ class JobOracle(Oracle):
         for (robot, route), start in zip(plan.robots.items(), self.starts):
             steps = list(itertools.pairwise(route.path))
             cost = sum(self.moves[a].get(b, math.inf) for a, b in steps)
-            duration = cost / self.speed[robot] + sum(self.dwell[stop.region] for stop in route.stops)
+            driving = sum(self.seconds(robot, *step) for step in steps)
+            duration = driving + sum(self.dwell[stop.region] for stop in route.stops)
             waited = route.schedule and route.duration > duration
             if route.path[0] != start or not (waited or math.isclose(duration, route.duration)):
                 return f"{robot}'s path or duration is wrong"

@@ -76,6 +76,13 @@ class OutputOptions:
         Path | None, Option(metavar="FILE", help="Draw the plan as PNG or SVG, or its schedule as GIF.")
     ] = None
     waypoints: Annotated[Path | None, Option(metavar="FILE", help="Write poses as JSON, YAML or CSV.")] = None
+    export: Annotated[
+        tuple[str, Path] | None,
+        Option(metavar="FORMAT FOLDER", help="Write a file for each robot: nav2, rviz, vda5050 or rmf."),
+    ] = None
+    vda_version: Annotated[
+        str | None, Option(metavar="VERSION", help="Of vda5050: 2.0.0, 2.1.0 (the default) or 3.0.0.")
+    ] = None
     cypher: Annotated[
         bool, Option("--cypher", help="Print a query that draws the plan in Neo4j Browser.")
     ] = False

@@ -58,15 +58,22 @@ def plan(
         _require_drawable(search, store, commit=commit)
     if output.cypher and search.solver == "auto" and not commit:
         request["solver"] = "graph"
-    files = Outputs(output.waypoints, output.plot, jobs, scheduled=search.collision_free)
+    files = Outputs(
+        output.waypoints,
+        output.plot,
+        jobs,
+        scheduled=search.collision_free,
+        export=output.export,
+        vda_version=output.vda_version,
+    )
     reporter = TerminalReporter(keep_best_plan=not commit)  # Ctrl-C must not send the fleet anywhere
     with files, Planner(site, store, _reporter=reporter) as planner:
-        files.protect(planner.site.sources, planner.site.map)
+        files.protect(planner.site)
         request |= situation.keywords(planner.site)
         if missions:
             raise typer.Exit(_answer_all(missions, partial(planner.plan, **request), output, reporter))
         result = planner.plan(mission or "", **request)
-        if result.number and (output.waypoints or output.plot or output.cypher):
+        if result.number and (output.waypoints or output.plot or output.export or output.cypher):
             tell(f"Committed as plan {result.number}.")  # even if an output then fails
         files.write(result)
         _print(result, output)
@@ -81,8 +88,8 @@ def _require_compatible(
 ) -> None:
     if (mission is None) == (missions is None) and not (jobs and mission is None):
         raise InputError("give either a mission, such as 'visit(dock)', or --missions FILE, or --jobs FILE.")
-    if missions and (output.plot or output.waypoints):
-        raise InputError("--plot and --waypoints take one mission. Give it in place of --missions.")
+    if missions and (output.plot or output.waypoints or output.export):
+        raise InputError("--plot, --waypoints and --export take one mission. Give it in place of --missions.")
 
 
 def _require_drawable(search: SearchOptions, store: str | None, *, commit: bool) -> None:

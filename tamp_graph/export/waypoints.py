@@ -1,4 +1,4 @@
-"""Routes as the poses that a waypoint follower takes."""
+"""All robots' poses in one file."""
 
 import csv
 import io
@@ -6,87 +6,42 @@ import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from tamp_graph.errors import InputError
-from tamp_graph.export.needs import Needs, needs_of
+from tamp_graph.export.poses import poses_of, require_coordinates
 from tamp_graph.files.output import require_suffix, require_writable, write_file
-from tamp_graph.maps.base import Map, Position
 from tamp_graph.maps.graph import GraphMap
-from tamp_graph.plan.result import Plan, Stop, origin_of
+from tamp_graph.plan.result import Plan, origin_of
 
 SUFFIXES = (".json", ".yaml", ".yml", ".csv")
 
-Pose = dict[str, Any]
+Row = dict[str, Any]
 
 _FORMULA = re.compile(r"['\s]*[-=+@－＝＋＠]")
 
 
-def corners(points: np.ndarray) -> np.ndarray:
-    """The indices of the two ends, of each turn, and of both sides of a step that goes nowhere (a lift)."""
-    steps = np.diff(points, axis=0)
-    headings = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-12)
-    turns = np.flatnonzero(np.linalg.norm(np.diff(headings, axis=0), axis=1) > 1e-3) + 1
-    return np.unique([0, *turns, len(points) - 1])
-
-
-def require_coordinates(site_map: Map) -> None:
-    if isinstance(site_map, GraphMap) and np.isnan(site_map.points).any():
-        raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
-
-
-def poses(
-    site_map: Map, path: list[Position], needs: Needs, stops: Sequence[Stop] = (), kept: Iterable[int] = ()
-) -> list[tuple[int, Pose]]:
-    """Each with its step: one at each corner and `kept` step, and one for each stop and needed region.
-
-    Each faces the next position. The last keeps the heading with which the robot arrives.
-    """
-    nodes = np.array([site_map.locate(position) for position in path])
-    points = site_map.coordinates(nodes)
-    tasks: dict[int, list[Pose]] = defaultdict(list)
-    for stop in stops:
-        tasks[stop.step].append({"region": stop.region, "action": stop.action, "job": stop.job})
-    for step, regions in needs.items():
-        stopped_in = {task["region"] for task in tasks[step]}
-        tasks[step] += [{"region": region} for region in regions if region not in stopped_in]
-    steps, yaw, listed = sorted({*corners(points).tolist(), *tasks, *kept}), 0.0, []
-    for index, following in zip(steps, [*steps[1:], steps[-1]]):
-        dx, dy = points[following] - points[index]
-        yaw = round(float(np.arctan2(dy, dx)), 6) if dx or dy else yaw
-        pose: Pose = dict(zip(("x", "y", "yaw"), (*points[index].tolist(), yaw)))
-        if isinstance(site_map, GraphMap):
-            pose["node"] = path[index]
-            pose |= {"level": site_map.floors[nodes[index]]} if site_map.floors else {}
-        listed += [(index, pose | task) for task in tasks.get(index) or [{}]]
-    return listed
-
-
-def waypoints(plan: Plan) -> dict[str, list[Pose]]:
-    """A wait is on the last pose of its step, and names the first pose of the step that it waits for."""
-    site, needs, kept = origin_of(plan).situation.site, needs_of(plan), defaultdict(set)
+def waypoints(plan: Plan) -> dict[str, list[Row]]:
+    """A pose has a row for each of its tasks. A wait is on its last row, and names the first of another."""
+    graph, rows, numbers = origin_of(plan).situation.site.map, defaultdict[str, list[Row]](list), {}
+    for robot, poses in poses_of(plan).items():
+        for pose in poses:
+            row: Row = {"x": pose.x, "y": pose.y, "yaw": pose.yaw}
+            if isinstance(graph, GraphMap):
+                row |= {"node": graph.names[pose.node]} | (
+                    {"level": graph.floors[pose.node]} if graph.floors else {}
+                )
+            first = len(rows[robot])
+            rows[robot] += [row | task for task in pose.tasks or [{}]]
+            numbers[robot, pose.step] = first, len(rows[robot]) - 1
     for robot, route in plan.robots.items():
         for wait in route.waits or ():
-            kept[robot].add(wait.step)
-            kept[wait.robot].add(wait.reached)
-    listed = {
-        robot: poses(site.map, route.path, needs[robot], route.stops, kept[robot])
-        for robot, route in plan.robots.items()
-    }
-    first = {
-        (robot, step): n for robot, own in listed.items() for n, (step, _) in reversed(list(enumerate(own)))
-    }
-    for robot, route in plan.robots.items():
-        last = dict(listed[robot])
-        for wait in route.waits or ():
-            awaited = {"robot": wait.robot, "reached": first[wait.robot, wait.reached]}
-            last[wait.step].setdefault("waits", []).append(awaited)
-    return {robot: [pose for _, pose in own] for robot, own in listed.items()}
+            awaited = {"robot": wait.robot, "reached": numbers[wait.robot, wait.reached][0]}
+            rows[robot][numbers[robot, wait.step][1]].setdefault("waits", []).append(awaited)
+    return dict(rows)
 
 
 def write_waypoints(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -110,7 +65,7 @@ def write_waypoints(plan: Plan, path: str | os.PathLike[str]) -> None:
     write_file(path, text.encode())
 
 
-def _table(robots: dict[str, list[Pose]]) -> str:
+def _table(robots: dict[str, list[Row]]) -> str:
     """It has no byte-order mark, which most programs would read as a part of the first column's name."""
     rows, buffer = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]], io.StringIO()
     optional = ["region", *(["action", "job"] if any("job" in row for row in rows) else [])]

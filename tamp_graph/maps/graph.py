@@ -69,7 +69,7 @@ class GraphMap(Map):
         floors: list[str] | None = None,
         node_tags: Mapping[str, Tags] | None = None,
     ) -> "GraphMap":
-        """A path names only nodes. So of parallel arcs the cheapest is kept, and then the fastest; no loop is."""
+        """A path names only nodes. So of parallel arcs only the cheapest is kept, and no loop is."""
         index = {name: node for node, name in enumerate(points)}
         parallel: dict[tuple[int, int], list[Lane]] = defaultdict(list)
         for lane in (Lane(*arc) for arc in arcs):

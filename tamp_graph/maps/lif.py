@@ -22,9 +22,9 @@ Rules = TypeVar("Rules", NodeRules, EdgeRules)
 _ON_ITS_NODE = 0.1  # metres, for a curve's ends and for the stops of a lift
 _MOST_NAMED = 20
 _DOUBTS = {
-    "load": "plans do not heed the `loadRestriction` of these edges, so check a route that uses them",
-    "rotation": "plans do not heed the limits on turning at the ends of these edges, so check a route that uses them",
-    "curve": "these edges are taken as straight, as their `trajectory` is no curve from one node to the other",
+    "load": "plans do not heed the load restrictions of these edges",
+    "rotation": "plans do not heed the rotation limits at the ends of these edges",
+    "curve": "these edges are taken as straight, as their `trajectory` is no curve between their nodes",
     "end": "these edges are left out, as the vehicle type may not use both of their nodes",
     "untyped": "these nodes and edges are left out, as they list no vehicle type",
     "angle": "the angles of these nodes and edges are ignored, as they are not in radians",
@@ -146,7 +146,7 @@ class _Reader:
 
     def _own(self, name: str, listed: list[Rules], kind: type[Rules], typed: bool) -> Rules | None:
         if not typed:
-            return kind(vehicletypeid=self._type)
+            return kind(vehicletypeid=self._type, actions=[])
         if not listed:
             self.doubts["untyped"].append(name)
         return next((rules for rules in listed if rules.vehicletypeid == self._type), None)

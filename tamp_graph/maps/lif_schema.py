@@ -59,7 +59,7 @@ class EdgeRules(ForeignModel):
     maxrotationspeed: Number | None = None
     minheight: Number | None = None
     maxheight: Number | None = None
-    loadrestriction: LoadRestriction = LoadRestriction()
+    loadrestriction: LoadRestriction = LoadRestriction(loadsetnames=[])
     actions: list[Action] = Field([])
     trajectory: Trajectory | None = None
 

@@ -188,8 +188,8 @@ def _transforms(building: _Building, path: Path) -> dict[str, _Transform]:
         return dict.fromkeys(building.levels, complex)
     if building.coordinate_system != "reference_image":
         raise InputError(
-            f"coordinate_system: {show(building.coordinate_system)} is not supported, only `reference_image` and "
-            "`cartesian_meters`. Give the nav graph that RMF's `building_map_generator nav` makes from this file."
+            f"coordinate_system: {show(building.coordinate_system)} is not supported, only `reference_image` "
+            "and `cartesian_meters`. Give the nav graph that RMF makes from this file."
         )
     name = _level_named(building, "", "reference_level_name")
     reference, scale = building.levels[name], _scale(name, building.levels[name], path)

@@ -132,12 +132,13 @@ def jobs_of(formula: Formula) -> dict[int, Chain]:
     return {chain.job: chain for chain in chains(formula) if chain.job is not None}
 
 
-def regions_avoided(formula: Formula) -> set[str]:
-    """Those of negated visits, wherever they stand."""
+def regions_avoided(formula: Formula, robot: str | None = None) -> set[str]:
+    """Those of negated visits, wherever they stand; given a robot, those that concern it."""
     return {
         atom.region
         for atom, positive in literals(formula)
         if not positive and isinstance(atom, Term) and atom.kind == "visit"
+        if robot is None or atom.robot in (None, robot)
     }
 
 

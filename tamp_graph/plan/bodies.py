@@ -57,13 +57,13 @@ class Bodies:
             )
         pairs = [np.zeros((0, 2), np.int64)]
         for first, second in self._close_pairs([steps[owner] for owner in owners.tolist()], starts, ends):
-            gaps = _segment_gaps(starts[first], ends[first], starts[second], ends[second])
+            gaps = segment_gaps(starts[first], ends[first], starts[second], ends[second])
             pairs.append(owners[np.column_stack([first, second])[self._is_overlap(gaps)]])
         found = np.concatenate(pairs)
         return np.unique(found[found[:, 0] != found[:, 1]], axis=0) if curved else found
 
     def overlap_in_lockstep(self, steps: Sequence[Step]) -> tuple[int, int] | None:
-        """Two steps on which bodies overlap if all begin and finish together. On a curve, one may be anywhere."""
+        """Two steps on which bodies overlap if all move together. On a curve, one may be anywhere."""
         curved = np.array([step in self._curves for step in steps])
         for one, other in self.overlapping(steps).tolist() if curved.any() else ():
             if curved[one] or curved[other]:
@@ -120,7 +120,7 @@ def _point_gaps(points: np.ndarray | complex, starts: np.ndarray, ends: np.ndarr
     return abs(starts + np.clip(shares, 0, 1) * along - points)
 
 
-def _segment_gaps(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:
+def segment_gaps(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:
     """Between a-b and c-d. Unless they cross, it is from an end of one to the other."""
 
     def straddle(p: np.ndarray, q: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.ndarray:

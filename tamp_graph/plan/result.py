@@ -69,6 +69,11 @@ class Route:
     waits: list[Wait] | None = None
     """In a collision-free plan: what keeps it from the others, however late any is."""
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether it has anything to do."""
+        return len(self.path) > 1 or bool(self.stops)
+
     def to_dict(self) -> dict[str, Any]:
         waits = [{"step": w.step, "robot": w.robot, "reached": w.reached} for w in self.waits or ()]
         timing = {

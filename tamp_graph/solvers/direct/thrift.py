@@ -1,4 +1,4 @@
-"""The least distance among the soonest plans, where speed limits make the shortest way differ from the quickest.
+"""The least distance among the soonest plans, where speed limits make some short ways slow.
 
 The engines find the soonest finish by measuring ways in time. A robot with time to spare may then take a
 shorter, slower way. So robots are searched one after another, by distance, each within that makespan.
@@ -83,7 +83,7 @@ class _Ground(NamedTuple):
 
 
 class _Space(NamedTuple):
-    """A state ends in the robot whose turn it is. A label is a way to reach one, and its time is that robot's."""
+    """A state ends in the robot whose turn it is. A label is a way to reach one, in that robot's time."""
 
     states: np.ndarray
     slots: np.ndarray
@@ -123,7 +123,7 @@ class _Thrift:
         goals, terms, site_map = goals_of(formula), terms_of(self._roadmap, formula, robots), self._site.map
         terms, stop = terms._replace(lasting=len(goals)), np.zeros(1, bool)
         speeds, kind = np.unique([self._speeds[robot] for robot in robots], return_inverse=True)
-        stages = [(goal, region) for goal in goals for region in (goal.regions if goal.is_chain else [None])]
+        stages = [(goal, region) for goal in goals for region in goal.regions[: None if goal.is_chain else 1]]
         tails, heads, costs = site_map.arcs
         ground = _Ground(
             tails.searchsorted(np.arange(site_map.size + 1)),

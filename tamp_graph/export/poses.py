@@ -1,0 +1,94 @@
+"""Routes as poses: where a robot is to go next, facing which way, and what it does there."""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tamp_graph.errors import InputError
+from tamp_graph.export.needs import needs_of
+from tamp_graph.export.shortcuts import steps_to_keep
+from tamp_graph.maps.base import Map
+from tamp_graph.maps.graph import GraphMap, Tags
+from tamp_graph.plan.result import Plan, Route, origin_of
+
+
+class Pose(NamedTuple):
+    step: int
+    node: int
+    x: float
+    y: float
+    yaw: float
+    tasks: list[dict[str, Any]]
+    """Each has a `region` that the mission needs it in, and a stop its `action` and `job` too."""
+
+
+def require_coordinates(site_map: Map) -> None:
+    if isinstance(site_map, GraphMap) and np.isnan(site_map.points).any():
+        raise InputError("waypoints need coordinates. Give every node some, under `map.nodes`.")
+
+
+def poses_of(plan: Plan, *, every_node: bool = False) -> dict[str, list[Pose]]:
+    """`every_node` keeps a graph's nodes even where the way goes straight on."""
+    site_map, needs = origin_of(plan).situation.site.map, needs_of(plan)
+    nodes = {robot: list(map(site_map.locate, route.path)) for robot, route in plan.robots.items()}
+    tasks = {robot: _tasks(route, needs[robot]) for robot, route in plan.robots.items()}
+    needed = {robot: {*tasks[robot], *_marked(site_map, own, every_node)} for robot, own in nodes.items()}
+    poses: dict[str, list[Pose]] = {}
+    for robot, steps in steps_to_keep(plan, needed).items():
+        own, yaws = [nodes[robot][step] for step in steps], _yaws(site_map, nodes[robot], steps)
+        placed = zip(steps, own, site_map.coordinates(own).tolist(), yaws)
+        poses[robot] = [Pose(step, node, x, y, yaw, tasks[robot][step]) for step, node, (x, y), yaw in placed]
+    return poses
+
+
+def _tasks(route: Route, needs: dict[int, list[str]]) -> dict[int, list[dict[str, Any]]]:
+    tasks = defaultdict(list)
+    for stop in route.stops:
+        tasks[stop.step].append({"region": stop.region, "action": stop.action, "job": stop.job})
+    for step, regions in needs.items():
+        stopped_in = {task["region"] for task in tasks[step]}
+        tasks[step] += [{"region": region} for region in regions if region not in stopped_in]
+    return tasks
+
+
+def _marked(graph: Map, nodes: list[int], every_node: bool) -> set[int]:
+    """The steps at both ends of an arc that is curved, changes floor or sets the yaw."""
+    if not isinstance(graph, GraphMap):
+        return set()
+    steps = set()
+    for step, arc in enumerate(graph.arcs_along(nodes).tolist()):
+        climbs = graph.floors and graph.floors[nodes[step]] != graph.floors[nodes[step + 1]]
+        if every_node or climbs or arc in graph.curves or _sets_yaw(graph.arc_tags.get(arc, {})):
+            steps |= {step, step + 1}
+    return steps | {step for step, node in enumerate(nodes) if "theta" in graph.node_tags.get(node, {})}
+
+
+def _sets_yaw(tags: Tags) -> bool:
+    return "orientation" in tags or "heading" in tags
+
+
+def _yaws(site_map: Map, nodes: list[int], steps: list[int]) -> list[float]:
+    """A pose faces the next one, and the last as the robot arrives.
+
+    What the map says comes first: of the node, then of the arc that leaves, then of the arc that arrives.
+    """
+    graph = site_map if isinstance(site_map, GraphMap) else None
+    arcs, yaws, arriving, bound = site_map.arcs_along(nodes), list[float](), 0.0, False
+    for step, following in zip(steps, [*steps[1:], steps[-1]]):
+        arc = int(arcs[step]) if graph and following == step + 1 else -1
+        line = (
+            graph.line(arc) if graph and arc >= 0 else site_map.coordinates([nodes[step], nodes[following]])
+        )
+        tags, yaw = graph.arc_tags.get(arc, {}) if graph else {}, arriving
+        if np.ptp(line, axis=0).max() > 1e-9:
+            leaving, arriving = (_facing(tags, *piece) for piece in (line[:2], line[-2:]))
+            yaw, bound = yaw if bound and not _sets_yaw(tags) else leaving, _sets_yaw(tags)
+        yaws.append(round((graph.node_tags.get(nodes[step], {}) if graph else {}).get("theta", yaw), 6) + 0.0)
+    return yaws
+
+
+def _facing(tags: Tags, start: np.ndarray, end: np.ndarray) -> float:
+    along = math.atan2(end[1] - start[1], end[0] - start[0])
+    return tags.get("heading", math.remainder(along + tags.get("orientation", 0), math.tau))

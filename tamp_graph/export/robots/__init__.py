@@ -1,0 +1,1 @@
+"""Plans in the formats that robots take. `files` is the way in."""

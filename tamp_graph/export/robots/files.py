@@ -1,0 +1,125 @@
+"""A file for each robot that has something to do, in a format that it takes."""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tamp_graph.errors import InputError, require_choice
+from tamp_graph.export.poses import require_coordinates
+from tamp_graph.files.output import require_writable, write_file
+from tamp_graph.maps.base import Map
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.plan.result import Plan, origin_of
+
+FORMATS = {"nav2": ".yaml", "rviz": ".yaml", "vda5050": ".json", "rmf": ".json"}
+VDA_VERSIONS = ("2.1.0", "2.0.0", "3.0.0")
+
+_UNSAFE = re.compile(r'[/\\:*?"<>|~]|^[-. ]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))', re.IGNORECASE)
+_LONGEST_STEM = 120  # bytes
+_log = logging.getLogger("tamp_graph")
+
+
+def export_plan(
+    plan: Plan, format: str, folder: str | os.PathLike[str], *, vda_version: str | None = None
+) -> dict[str, Path]:
+    """Write `nav2`, `rviz`, `vda5050` or `rmf` files into a folder, and return the path of each robot's."""
+    situation, _, sources, _ = origin_of(plan)
+    require_exportable(format, vda_version, situation.site.map)
+    paths = paths_in(Path(folder), format, situation.site.robots)
+    require_folder(Path(folder), paths.values(), sources)
+    contents = exported(plan, format, vda_version)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from error
+    for robot, path in paths.items():
+        if robot in contents:
+            write_file(path, contents[robot])
+        elif os.path.lexists(path):
+            _log.warning("%s is stale: %s has nothing to do in this plan. Do not use it.", path, robot)
+    return {robot: paths[robot] for robot in contents}
+
+
+def exported(plan: Plan, format: str, vda_version: str | None = None) -> dict[str, bytes]:
+    """By robot."""
+    import yaml
+
+    from tamp_graph.export.robots import nav2, rmf, vda5050  # SciPy is slow to import
+
+    require_exportable(format, vda_version, origin_of(plan).situation.site.map)
+    if not plan.robots:
+        raise InputError(f"the plan is {plan.status}, so there is nothing to export.")
+    writers: dict[str, Any] = {"nav2": nav2.goals, "rviz": nav2.panels, "rmf": rmf.requests}
+    documents = (
+        writers[format](plan) if format in writers else vda5050.orders(plan, vda_version or VDA_VERSIONS[0])
+    )
+    _tell_what_is_lost(plan, format)
+
+    def text(document: Any) -> str:
+        if FORMATS[format] == ".json":
+            return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+        return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=1000)
+
+    return {robot: text(own).encode() for robot, own in documents.items() if plan.robots[robot].is_busy}
+
+
+def require_exportable(format: str, vda_version: str | None, site_map: Map | None = None) -> None:
+    require_choice("export format", format, tuple(FORMATS))
+    if vda_version is not None:
+        require_choice("VDA 5050 version", vda_version, VDA_VERSIONS)
+        if format != "vda5050":
+            raise InputError(f"a `{format}` export has no VDA 5050 version. Leave it out.")
+    if site_map:
+        if format == "rmf" and not isinstance(site_map, GraphMap):
+            raise InputError("an `rmf` export names waypoints, and a grid has none. Plan on RMF's own map.")
+        require_coordinates(site_map)
+
+
+def require_folder(folder: Path, paths: Iterable[Path], sources: Iterable[Path]) -> None:
+    """That it is one or can be made, and that no file in it would replace an input."""
+    existing = next(each for each in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(each))
+    if not (os.path.isdir(existing) and os.access(existing, os.W_OK)):
+        raise InputError(
+            f"{folder}: cannot write there, as {existing} is no writable folder. Choose another."
+        )
+    if os.path.isdir(folder):
+        require_writable(paths, sources)
+
+
+def paths_in(folder: Path, format: str, robots: Iterable[str]) -> dict[str, Path]:
+    """A name that no disk could take, or tell from another, is made safe and given a suffix of its own."""
+    folded = {robot: unicodedata.normalize("NFKC", robot).casefold() for robot in robots}
+    alike, paths = Counter(folded.values()), {}
+    for robot, key in folded.items():
+        stem = _UNSAFE.sub("_", robot).encode()[:_LONGEST_STEM].decode(errors="ignore")
+        suffix = f"~{hashlib.sha256(robot.encode()).hexdigest()[:8]}" * (stem != robot or alike[key] > 1)
+        paths[robot] = folder / f"{stem}{suffix}{FORMATS[format]}"
+    return paths
+
+
+def _tell_what_is_lost(plan: Plan, format: str) -> None:
+    waiting = ", ".join([robot for robot, route in plan.robots.items() if route.waits][:20])
+    actions = {stop.action for route in plan.robots.values() for stop in route.stops}
+    if waiting and format == "vda5050":
+        _log.warning(
+            "An order cannot carry waits, so the orders of %s are released only up to their first wait. "
+            "Release the rest as the descriptions of their nodes say.",
+            waiting,
+        )
+    elif waiting:
+        _log.warning(
+            "The `%s` format cannot carry the waits of %s, so these files do not keep the robots apart.",
+            format,
+            waiting,
+        )
+    if lost := sorted(actions & {"work"} if format in ("vda5050", "rmf") else actions):
+        _log.warning(
+            "The `%s` format has no action to %s, so those stops are only passed.", format, " or ".join(lost)
+        )

@@ -1,0 +1,134 @@
+"""VDA 5050 orders. An order has no times, so it releases nodes only up to the robot's first wait."""
+
+import math
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import pairwise
+from typing import Any
+
+from tamp_graph.export.poses import Pose, poses_of
+from tamp_graph.export.robots.labels import Labels
+from tamp_graph.maps.graph import GraphMap, Tags
+from tamp_graph.plan.result import Plan, origin_of
+
+Json = dict[str, Any]
+
+_PASSED_ON = "rotationAllowed", "maxRotationSpeed", "minHeight", "maxHeight", "trajectory"
+_NAMES_IN_3 = {
+    "nodeDescription": "nodeDescriptor",
+    "maxSpeed": "maximumSpeed",
+    "minHeight": "minimumLoadHandlingDeviceHeight",
+    "maxHeight": "maximumMobileRobotHeight",
+    "rotationAllowed": "reachOrientationBeforeEntering",
+    "startNodeId": None,
+    "endNodeId": None,
+}
+
+
+def orders(plan: Plan, version: str) -> dict[str, Json]:
+    writer = _Writer(plan, version)
+    written = {robot: writer.order(robot) for robot, route in plan.robots.items() if route.is_busy}
+    writer.labels.tell()
+    return written
+
+
+class _Writer:
+    def __init__(self, plan: Plan, version: str) -> None:
+        self._plan, self._version, self._site = plan, version, origin_of(plan).situation.site
+        self._graph = self._site.map if isinstance(self._site.map, GraphMap) else None
+        self._poses, self.labels = poses_of(plan, every_node=True), Labels(self._site)
+        self._sequence = {
+            (r, pose.step): 2 * n for r, own in self._poses.items() for n, pose in enumerate(own)
+        }
+
+    def order(self, robot: str) -> Json:
+        poses, waits = self._poses[robot], defaultdict(list)
+        for wait in self._plan.robots[robot].waits or ():
+            reached = self._sequence[wait.robot, wait.reached]
+            waits[wait.step].append(f"{self._serial(wait.robot)} has reached sequenceId {reached}")
+        base = self._sequence[robot, min(waits, default=poses[-1].step)]
+        nodes = [self._node(pose, waits.get(pose.step, [])) for pose in poses]
+        edges = [self._edge(robot, *ends) for ends in pairwise(poses)]
+        return {
+            "headerId": 0,
+            "timestamp": datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+            "version": self._version,
+            "manufacturer": self.labels.get("manufacturer", "unknown", robot=robot),
+            "serialNumber": self._serial(robot),
+            "orderId": str(uuid.uuid4()),
+            "orderUpdateId": 0,
+            "nodes": [self._numbered(node, 2 * number, base) for number, node in enumerate(nodes)],
+            "edges": [self._numbered(edge, 2 * number + 1, base) for number, edge in enumerate(edges)],
+        }
+
+    def _serial(self, robot: str) -> str:
+        return self._site.label("serial_number", robot=robot) or robot
+
+    def _numbered(self, part: Json, sequence: int, base: int) -> Json:
+        first, *rest = part.items()
+        part = dict([first, ("sequenceId", sequence), ("released", sequence <= base), *rest])
+        if self._version != "3.0.0":
+            return part
+        part |= {"rotationAllowed": not part["rotationAllowed"]} if "rotationAllowed" in part else {}
+        return {name: value for key, value in part.items() if (name := _NAMES_IN_3.get(key, key))}
+
+    def _node(self, pose: Pose, waits: list[str]) -> Json:
+        tags = self._graph.node_tags.get(pose.node, {}) if self._graph else {}
+        position = {"x": pose.x, "y": pose.y, "mapId": self._map_id(pose.node, tags)}
+        stops = [task for task in pose.tasks if task.get("action") in ("pick", "drop")]
+        required = [
+            own for own in tags.get("required", ()) if all(own[0] != stop["action"] for stop in stops)
+        ]
+        return {
+            "nodeId": self._node_id(pose),
+            **({"nodeDescription": f"Release further once {' and '.join(waits)}."} if waits else {}),
+            "nodePosition": position | ({"theta": tags["theta"]} if "theta" in tags else {}),
+            "actions": [*self._actions(required), *self._actions([self._handling(s, tags) for s in stops])],
+        }
+
+    def _node_id(self, pose: Pose) -> str:
+        return self._graph.names[pose.node] if self._graph else f"{pose.x:.10g}_{pose.y:.10g}"
+
+    def _map_id(self, node: int, tags: Tags) -> str:
+        floor = self._graph.floors[node] if self._graph and self._graph.floors else None
+        given = self._site.label("map_id")
+        given = given.get(floor) if isinstance(given, dict) else given
+        return given or tags.get("map") or floor or self.labels.get("map_id", "map")
+
+    def _handling(self, stop: Json, tags: Tags) -> tuple[str, str, Json]:
+        region, offered = stop["region"], tags.get("offered", {}).get(stop["action"], {})
+        height = tags.get("heights", {}).get(region)
+        parameters = ({} if height is None else {"height": height}) | offered
+        for key, label, guess in (
+            ("stationType", "station_type", "floor"),
+            ("loadType", "load_type", "EPAL"),
+        ):
+            parameters[key] = self.labels.get(label, guess, known=offered.get(key), region=region)
+        return stop["action"], "HARD", {"stationName": region, "loadId": f"job-{stop['job']}"} | parameters
+
+    def _edge(self, robot: str, start: Pose, end: Pose) -> Json:
+        ends = {"startNodeId": self._node_id(start), "endNodeId": self._node_id(end)}
+        graph, edge = self._graph, dict[str, Any]()
+        arc = int(graph.arcs_between([start.node], [end.node])[0]) if graph else -1
+        tags = graph.arc_tags.get(arc, {}) if graph else {}
+        if graph and graph.speed_limits is not None:
+            (top, share), speed = graph.speed_limits[arc].tolist(), self._site.vehicle(robot).speed
+            limit = min(top, share * speed if share < 1 else math.inf)
+            edge |= {"maxSpeed": limit} if limit < math.inf else {}
+        for key, kind in (("orientation", "TANGENTIAL"), ("heading", "GLOBAL")):
+            edge |= {"orientation": tags[key], "orientationType": kind} if key in tags else {}
+        return {
+            "edgeId": tags.get("id", ":".join(ends.values())),
+            **ends,
+            **edge,
+            **{key: tags[key] for key in _PASSED_ON if key in tags},
+            "actions": list(self._actions(tags.get("required", ()))),
+        }
+
+    def _actions(self, listed: Any) -> Iterator[Json]:
+        for kind, blocking, parameters in listed:
+            pairs = [{"key": key, "value": value} for key, value in parameters.items()]
+            action = {"actionId": str(uuid.uuid4()), "actionType": kind, "blockingType": blocking}
+            yield action | ({"actionParameters": pairs} if pairs else {})
