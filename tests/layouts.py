@@ -1,6 +1,7 @@
 """Small LIF files and ROS maps."""
 
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +31,7 @@ def edge(start, end, types=("agv",), **rules):
 
 
 def both_ways(*names, **rules):
-    pairs = list(zip(names, names[1:]))
-    return [edge(*ends, **rules) for pair in pairs for ends in (pair, pair[::-1])]
+    return [edge(*ends, **rules) for pair in pairwise(names) for ends in (pair, pair[::-1])]
 
 
 def layout(nodes, edges, **stations):

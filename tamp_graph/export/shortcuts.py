@@ -78,7 +78,9 @@ def _shortened(
         if len(turns := steps[number]) > 2:
             if robot not in zones:
                 zones = {robot: Raster(_zones(plan, grid, robot), float(grid.step))}
-            others = [at[stretches[other].robot][steps[other]] for other in order.meanwhile(number)]
+            driven, awaiting = order.meanwhile(number)
+            others = [at[stretches[other].robot][steps[other]] for other in driven]
+            others += [at[stretches[other].robot][steps[other][:1]] for other in awaiting]
             legs = [leg for line in others for leg in pairwise([*line, line[-1]])]
             obstacles = Obstacles(
                 walls, zones[robot], grid.radius + _SPARE, np.array(legs, complex).reshape(-1, 2), width
@@ -122,12 +124,12 @@ class _Order:
                     np.maximum(own, self._known[earlier], out=own)
                     own[robot] = max(own[robot], stretches[earlier].last)
 
-    def meanwhile(self, number: int) -> list[int]:
+    def meanwhile(self, number: int) -> tuple[list[int], list[int]]:
+        """The stretches that may be driven during this one, and those at whose start a robot may stand."""
         if not self._scheduled:
-            return []
+            return [], []
         robot = self._robots[number]
-        before, after = (
-            self._known[number, self._robots] >= self._over,
-            self._known[:, robot] >= self._over[number],
-        )
-        return np.flatnonzero((self._robots != robot) & ~before & ~after).tolist()
+        left = (self._robots != robot) & (self._known[number, self._robots] < self._over)
+        after = self._known[:, robot] >= self._over[number]
+        first_left = np.flatnonzero(left)[np.unique(self._robots[left], return_index=True)[1]]
+        return np.flatnonzero(left & ~after).tolist(), first_left[after[first_left]].tolist()

@@ -125,14 +125,13 @@ def _examples(site_map: Map) -> tuple[list[Position], dict[str, Position]]:
     *places, first, second = _spread(site_map, 5)
     if not isinstance(site_map, GraphMap):
         return places, {"r1": first, "r2": second}
-    tails, heads, _ = site_map.arcs
-    if len({first, second, *places}) == 1 and len(tails):  # there is no way back from anywhere
+    (tails, heads, _), others = site_map.arcs, [at for at in (second, *places) if at != first]
+    if not others and len(tails):  # there is no way back from anywhere
         places, first = [site_map.names[heads[0]]] * 3, site_map.names[tails[0]]
-        second = first
     spawned = {
         tags["robot"]: site_map.position(n) for n, tags in site_map.node_tags.items() if "robot" in tags
     }
-    return places, spawned or {"r1": first} | ({"r2": second} if second != first else {})
+    return places, spawned or dict(zip(("r1", "r2"), (first, *others)))
 
 
 def _spread(site_map: Map, count: int) -> list[Position]:

@@ -41,7 +41,7 @@ def assert_in_sequence(order):
 
 def test_orders_follow_their_routes_and_are_released_up_to_the_first_wait():
     held_back = 0
-    for seed in range(150):
+    for seed in range(400):
         spec = working_site(rng := random.Random(seed), apart=True)
         if "grid" in spec["map"]:
             continue

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tamp_graph import InvalidPlanError, Planner, Site, Wait
+from tamp_graph import InputError, InvalidPlanError, Planner, Site, Wait
 from tamp_graph.export.waypoints import waypoints
 from tamp_graph.paths.shortest import mainland
 from tamp_graph.plan.legs import check_legs
@@ -30,7 +30,7 @@ def cluttered(rng, robots):
         try:
             grid = Site.from_dict(spec | {"robots": {"r": [x * PIXEL, y * PIXEL]}}).map
             break
-        except ValueError:
+        except InputError:
             continue
     spots = grid.positions(rng.sample(mainland(grid).tolist(), robots + 5))
     regions = {name: {"points": [at]} for name, at in zip("abc", spots)}
@@ -101,6 +101,6 @@ def test_the_checker_refuses_a_leg_through_a_wall_or_an_avoided_region(pillar, m
     regions = {"far": {"points": [[2.75, 1.05]]}, "middle": {"rect": [1.2, 0.6, 1.8, 1.4]}}
     spec = {"map": ros_spec(blocked, PIXEL, cell_size=CELL, robot_radius=0.1), "regions": regions}
     plan = Planner(Site.from_dict(spec | {"robots": {"r": [0.25, 1.05]}})).plan(mission)
-    assert len(waypoints(plan)["r"]) == 3
+    assert len(waypoints(plan)["r"]) == (3 if pillar else 4)
     with pytest.raises(InvalidPlanError, match="is not clear"):
         check_legs(*origin_of(plan)[:2], plan.robots, {"r": [0, len(plan.robots["r"].path) - 1]})

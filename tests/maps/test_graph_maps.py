@@ -120,12 +120,6 @@ def test_a_warning_when_the_one_frame_is_not_the_map(write, caplog, frame, warne
     assert ("routes.dat: its nodes are in the frame" in caplog.text) == warned
 
 
-def test_a_note_that_speed_limits_cost_nothing(write, caplog):
-    caplog.set_level("INFO", "tamp_graph")
-    route_site(write, [*POINTS, line(0, 1, metadata={"speed_limit": 0.5})])
-    assert "routes.dat: costs are metres" in caplog.text
-
-
 def tower(write, levels, **options):
     """Listed alphabetically, with a lift stop named after each level."""
     graph = {

@@ -76,7 +76,7 @@ class Sheet:
                 axes.invert_yaxis()
 
     def points(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
-        return self.site.map.coordinates(nodes) if self._layout is None else self._layout[nodes]
+        return self.site.map.coordinates(nodes) if self._layout is None else self._layout[list(nodes)]
 
     def line(self, nodes: Sequence[int]) -> np.ndarray:
         """The points of a path, with those of its curves."""

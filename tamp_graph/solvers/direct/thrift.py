@@ -209,7 +209,7 @@ def _act(
 
     From 0 up it takes an arc of the robot's node. -1 ends its turn, and below that it stops for a goal.
     """
-    robot, goal = state[-1], -2 - action
+    robot, goal = state[-1] + 0, -2 - action  # the sum has 64 bits, as `progress` needs
     if action < -1 and not may_stop(terms, state, robot, goal):
         return 0.0, np.inf
     for column in range(len(state)):
