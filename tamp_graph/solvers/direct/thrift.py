@@ -192,7 +192,8 @@ def _search(ground: _Ground, terms: Terms, space: _Space, below: float, stop: np
                 return _GAVE_UP
             further, later = _act(ground, terms, states[state], action - first, time, states[known])
             if later <= ground.deadline and distance + further < below:
-                if (new := find_row(states, slots, known)) == known:
+                new = find_row(states, slots, known)
+                if new == known:
                     soonest[new], known = np.inf, known + 1
                 if later < soonest[new]:
                     labels[count].state, labels[count].parent = new, index
