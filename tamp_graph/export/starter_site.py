@@ -25,7 +25,7 @@ _RADIUS = 0.22  # Nav2's default
 
 def init_site(map_file: str | os.PathLike[str], output: str | os.PathLike[str] | None = None) -> Path:
     """Write a first site file for a map, and return its path. It replaces no file."""
-    path = Path(output or f"{Path(map_file).stem}.site.yaml")
+    path = Path(output or f"{_stem(Path(map_file))}.site.yaml")
     require_new(path)
     write_file(path, starter_site(Path(map_file), path).encode(errors="replace"), overwrite=False)
     return path
@@ -72,7 +72,7 @@ def starter_site(map_file: Path, site_file: Path) -> str:
     lines = [
         f"# A tamp-graph site. Positions are {units}.",
         "# `tamp-graph show THIS-FILE --plot site.png` draws it with axes, to help you find them.",
-        f"name: {_written(clean_name(map_file.stem))}",
+        f"name: {_written(clean_name(_stem(map_file)))}",
         "map:",
         f"  file: {_written(Path(relative).as_posix())}  # relative to this file",
         *(f"  {option}" for option in options),
@@ -96,6 +96,10 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         "# export: {manufacturer: acme, map_id: hall, fleet: tugs, load_type: EPAL, station_type: floor}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _stem(map_file: Path) -> str:
+    return map_file.stem.removesuffix(".building").removesuffix(".lif") or map_file.stem
 
 
 def _with_radius(map_file: Path, plain: MetricGrid) -> tuple[MetricGrid, float]:
