@@ -16,6 +16,15 @@ class InputError(TampGraphError, ValueError):
 class MissionError(InputError):
     """A mission cannot be read, or asks for something the site does not have."""
 
+    def __init__(self, message: str = "", column: int | None = None) -> None:
+        super().__init__(message)
+        self.column = column
+        """Where in its text, counted from 1."""
+
+
+class MissingSiteError(InputError):
+    """The store has no site of that name."""
+
 
 class LimitError(InputError):
     """The input is past a stated size limit."""

@@ -26,6 +26,10 @@ EXPLANATIONS = 500_000
 NEAR_PAIRS = 20_000_000  # of a graph's nodes and arcs, that robots cannot use at once
 ROUTE_TABLE_CELLS = 150_000_000  # in a schedule: the map's cells, times one robot's stops and visits
 
+BODY_BYTES = 2**20  # of an HTTP request
+WAITING_SEARCHES = 32
+WAITING_CALLS = 256  # to the store
+
 GRAPHS = 100
 GRAPH_OUTCOMES = 20_000_000
 GRAPH_OCCUPIED_SETS = 100_000

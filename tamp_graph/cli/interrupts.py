@@ -74,7 +74,8 @@ class _Interrupts:
             raise KeyboardInterrupt
 
     def _watch(self) -> None:
-        self._signals.recv(1)
+        while self._signals.recv(1)[0] != signal.SIGINT:  # a server handles SIGTERM itself
+            pass
         deadline = time.monotonic() + _GRACE_SECONDS
         while not interrupt_heeded.wait(0.01):
             if time.monotonic() > deadline:

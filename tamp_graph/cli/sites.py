@@ -25,7 +25,11 @@ from tamp_graph.store.protocol import Entry
 
 def init(
     map_file: Annotated[
-        Path, typer.Argument(metavar="MAP", help="A ROS map's YAML, a route or nav graph, or a MovingAI map.")
+        Path,
+        typer.Argument(
+            metavar="MAP",
+            help="A ROS map's YAML, a route or nav graph, a building or LIF file, or a MovingAI map.",
+        ),
     ],
     output: Annotated[
         Path | None,

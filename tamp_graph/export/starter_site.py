@@ -25,7 +25,7 @@ _RADIUS = 0.22  # Nav2's default
 
 def init_site(map_file: str | os.PathLike[str], output: str | os.PathLike[str] | None = None) -> Path:
     """Write a first site file for a map, and return its path. It replaces no file."""
-    path = Path(output or f"{_stem(Path(map_file))}.site.yaml")
+    path = Path(output or site_file_name(Path(map_file)))
     require_new(path)
     write_file(path, starter_site(Path(map_file), path).encode(errors="replace"), overwrite=False)
     return path
@@ -96,6 +96,10 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         "# export: {manufacturer: acme, map_id: hall, fleet: tugs, load_type: EPAL, station_type: floor}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def site_file_name(map_file: Path) -> str:
+    return f"{_stem(map_file)}.site.yaml"
 
 
 def _stem(map_file: Path) -> str:

@@ -81,12 +81,12 @@ def validate(model: type[M], data: Any) -> M:
         fault = error.errors(include_url=False)[0]
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
         field = "".join(steps).lstrip(".").removesuffix(".[key]")
-        problem = _describe(fault)
+        problem = describe_fault(fault)
         ending = "" if problem.endswith((".", "?")) else "."
         raise InputError(f"{field}: {problem}{ending}" if field else problem + ending) from None
 
 
-def _describe(fault: Mapping[str, Any]) -> str:
+def describe_fault(fault: Mapping[str, Any]) -> str:
     value, kind = fault["input"], fault["type"]
     if kind == "value_error":
         return str(fault["ctx"]["error"])

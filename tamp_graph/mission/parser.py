@@ -276,5 +276,5 @@ class _Reading:
         first = max(0, column - 60)
         excerpt = "".join(c if c.isprintable() else " " for c in self.text[first : column + 30])
         return MissionError(
-            f"mission, column {column + 1}: {problem}\n  {excerpt}\n  {' ' * (column - first)}^"
+            f"mission, column {column + 1}: {problem}\n  {excerpt}\n  {' ' * (column - first)}^", column + 1
         )

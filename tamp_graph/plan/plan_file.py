@@ -56,7 +56,14 @@ def check_file(situation: Situation, mission: Formula, path: Path, *, collision_
 
 
 def check_document(situation: Situation, mission: Formula, document: Any, *, collision_free: bool) -> float:
-    """The plan's cost, if its routes are drivable, satisfy the mission, and cost and take what it claims."""
+    routes = checked_routes(situation, mission, document, collision_free=collision_free)
+    return tidy(math.fsum(route.cost for route in routes.values()))
+
+
+def checked_routes(
+    situation: Situation, mission: Formula, document: Any, *, collision_free: bool = False
+) -> dict[str, Route]:
+    """Its routes, if they are drivable, satisfy the mission, and cost and take what it claims."""
     site, plan = situation.site, validate(_PlanDocument, document)
     if not plan.robots:
         raise InvalidPlanError("the plan has no routes.")
@@ -91,7 +98,7 @@ def check_document(situation: Situation, mission: Formula, document: Any, *, col
     for what, claimed, actual in _claims(plan, routes):
         if claimed is not None and not math.isclose(claimed, actual, rel_tol=1e-6):
             raise InvalidPlanError(what.replace("{claim}", str(tidy(claimed))) + f" {tidy(actual)}.")
-    return tidy(math.fsum(route.cost for route in routes.values()))
+    return routes
 
 
 def _claims(plan: _PlanDocument, routes: dict[str, Route]) -> Iterator[tuple[str, float | None, float]]:

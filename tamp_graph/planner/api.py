@@ -91,13 +91,16 @@ class Planner:
             read_jobs_path(jobs),
         )
         request.validate()
+        return self._plan(mission, request, commit)
+
+    def _plan(self, mission: str, request: Request, commit: bool) -> Plan:
         source = self._source
         if not commit:
             return source.retrying(lambda version: plan_mission(source, version, mission, request)[0])
 
         def plan_and_commit(version: SiteVersion) -> Plan:
             planning = partial(plan_mission, source, version, mission, request)
-            return fleet.commit_plan(version, None if jobs else mission, planning)
+            return fleet.commit_plan(version, None if request.jobs else mission, planning)
 
         return source.retrying(plan_and_commit, shared=True)
 

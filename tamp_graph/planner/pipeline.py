@@ -13,7 +13,7 @@ from tamp_graph.plan.certify import certify
 from tamp_graph.plan.result import Origin, Plan, Solution
 from tamp_graph.planner.building import advice
 from tamp_graph.planner.conflict import add_conflict
-from tamp_graph.planner.request import Request
+from tamp_graph.planner.request import NeedsSearch, Request
 from tamp_graph.planner.searching import schedule, search
 from tamp_graph.planner.site_source import SiteSource
 from tamp_graph.planner.site_version import SiteVersion, Standing
@@ -47,6 +47,8 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
     """Read, ask a graph, or else search; schedule, check. Also gives the state that the plan starts from."""
     budget = Budget(request.time_limit, source.reporter)
     (state, situation, checker, on_starts), mission, answer = _start(source, version, text, request, budget)
+    if not (request.may_search or _is_looked_up(version.site, mission, answer)):
+        raise NeedsSearch
     if answer:
         solver, (graph, routes) = "graph", answer
     else:
@@ -64,6 +66,13 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
     if plan.seconds > _SLOW_SECONDS and not (graph or scheduled) and on_starts and request.may_use_graph:
         _advise(version, situation, mission, source.reporter)
     return plan, state
+
+
+def _is_looked_up(site: Site, mission: Formula, answer: tuple[GraphSolver, Solution] | None) -> bool:
+    """With its conflict, if it has one. In metres that takes a search, as finer cells might help."""
+    if not answer or answer[1].paths:
+        return bool(answer)
+    return not isinstance(site.map, MetricGrid) and answer[0].judge_of(mission) is not None
 
 
 def _start(source: SiteSource, version: SiteVersion, text: str, request: Request, budget: Budget) -> _Start:

@@ -16,6 +16,10 @@ OBJECTIVES = ("distance", "time")
 _TAKING_ALL = ("auto", "direct")
 
 
+class NeedsSearch(Exception):
+    """The mission may take long, and its request was only for a look-up."""
+
+
 class Request(NamedTuple):
     solver: str
     at: Mapping[str, Any] | None
@@ -26,6 +30,8 @@ class Request(NamedTuple):
     annealing: Annealing | None
     minimize: str
     jobs: Path | None
+    may_search: bool = True
+    """If not, all that a stored graph does not answer raises `NeedsSearch`."""
 
     def validate(self) -> None:
         require_choice("solver", self.solver, SOLVERS)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tamp_graph.errors import DamagedStoreError, InputError, LimitError, ReadOnlyStoreError, StoreError
 from tamp_graph.files.text import clean_name
@@ -24,15 +24,26 @@ _ATTEMPTS = 20
 T = TypeVar("T")
 
 
+class Published(NamedTuple):
+    """A name that is never taken for a file's, in a store that its owner keeps open."""
+
+    name: str
+    store: Store
+
+
 class SiteSource:
     """A site given by name follows the store. A site given by content never changes."""
 
     def __init__(
-        self, site: Site | str | os.PathLike[str], address: str | os.PathLike[str] | None, reporter: Reporter
+        self,
+        site: Site | Published | str | os.PathLike[str],
+        address: str | os.PathLike[str] | None,
+        reporter: Reporter,
     ) -> None:
         self._address = address
         self.reporter = reporter
         self._store: Store | None = None
+        self._borrowed = site.store if isinstance(site, Published) else None
         self._shared: SiteVersion | None = None
         self._lock = threading.RLock()
         try:
@@ -43,6 +54,8 @@ class SiteSource:
 
     @property
     def store(self) -> Store:
+        if self._borrowed:
+            return self._borrowed
         with self._lock:
             self._store = self._store or open_store(self._address)
             return self._store
@@ -58,7 +71,7 @@ class SiteSource:
         with self._lock:
             if not (self.version.stored or self._shared):
                 site, stored = self.version.site, self.store.open(self.version.site.name)
-                if not _is_current(stored, site):
+                if not is_current(stored, site):
                     holds = "a different site named" if stored else "no site named"
                     raise InputError(
                         f"state and history are kept in the store, which holds {holds} {site.name!r}. "
@@ -107,7 +120,7 @@ class SiteSource:
         site, graphs, notes = version.site, [], {}
         with suppress(DamagedStoreError):
             stored = self.store.open(site.name)
-        entry = stored.entry if stored and _is_current(stored, site) and not force else None
+        entry = stored.entry if stored and is_current(stored, site) and not force else None
         if entry is None or entry.construction != construction:
             try:
                 graphs = construct(site, construction, self.reporter)
@@ -149,7 +162,9 @@ class SiteSource:
             self.reporter.warn(f"The graph is not saved: {error}")
         return _graphs_of(stored, site) or list(map(MemoryGraph, graphs))
 
-    def _first_version(self, site: Site | str | os.PathLike[str]) -> SiteVersion:
+    def _first_version(self, site: Site | Published | str | os.PathLike[str]) -> SiteVersion:
+        if isinstance(site, Published):
+            return self._by_name(site.name)
         if isinstance(site, Site):
             return SiteVersion(site)
         if not isinstance(site, str) or os.path.isfile(site):
@@ -166,7 +181,7 @@ class SiteSource:
                 return SiteVersion(stored.site, stored)
 
 
-def _is_current(stored: StoredSite | None, site: Site) -> bool:
+def is_current(stored: StoredSite | None, site: Site) -> bool:
     return bool(stored and stored.entry.is_of(site) and stored.site.same_details(site))
 
 

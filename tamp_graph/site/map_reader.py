@@ -84,6 +84,12 @@ def _read_file(spec: MapSpec, file: str, folder: Path) -> tuple[Map, dict[str, l
     )
 
 
+def is_map_file(file: Path) -> bool:
+    """And so no site file, which has a `map`."""
+    document = _load(Path(), str(file))[2]
+    return not isinstance(document, dict) or not {"map", "robots"} & {str(key).lower() for key in document}
+
+
 def choices_in(file: Path) -> dict[str, list[Any]]:
     """The key of `map` that chooses among a file's graphs, if it has several, with its values."""
     from tamp_graph.maps.lif import vehicle_types

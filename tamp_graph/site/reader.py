@@ -1,7 +1,7 @@
 """From a site file to the parts of a site: read the map, then put the regions and robots on it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +17,31 @@ from tamp_graph.maps.rows import require_block_scalar
 from tamp_graph.site.fringe import with_fringe
 from tamp_graph.site.map_reader import read_map
 from tamp_graph.site.region import Region
-from tamp_graph.site.schema import ExportSpec, RegionSpec, SiteSpec, StationLabels
+from tamp_graph.site.schema import ExportSpec, MapSpec, RegionSpec, SiteSpec, StationLabels
 from tamp_graph.site.shapes import Placer
 from tamp_graph.site.vehicle import Vehicle
 
 Parts = dict[str, Any]
 """The fields of a `Site`."""
+MapReader = Callable[[MapSpec, Path], tuple[Map, dict[str, list[str]]]]
 
 
-def read_site_file(path: Path) -> Parts:
+def read_site_document(path: Path) -> Any:
     text = read_text(path)
     with located(path):
         require_block_scalar(text)
-    document = parse_document(text, path)
+    return parse_document(text, path)
+
+
+def read_site_file(path: Path) -> Parts:
+    document = read_site_document(path)
     with located(path):
         return read_site(document, path.parent, clean_name(path.stem), path.absolute())
 
 
-def read_site(document: Any, folder: Path, default_name: str, *sources: Path) -> Parts:
+def read_site(
+    document: Any, folder: Path, default_name: str, *sources: Path, read_map: MapReader = read_map
+) -> Parts:
     if isinstance(document, dict) and "name" not in (str(key).lower() for key in document):
         document = {"name": default_name, **document}
     spec = validate(SiteSpec, document)

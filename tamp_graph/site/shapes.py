@@ -10,7 +10,7 @@ from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.site.region import Region
-from tamp_graph.site.schema import RegionSpec
+from tamp_graph.site.schema import RegionSpec, StationLabels
 from tamp_graph.site.spans import Spans, along, interior, is_box, union
 
 _ON_THE_EDGE = 1e-9
@@ -25,15 +25,17 @@ def outlines(spec: RegionSpec) -> list[np.ndarray]:
     return drawn
 
 
+def shapes_on(site_map: Map) -> tuple[str, ...]:
+    """The keys by which a region may be given. The first lists positions."""
+    if isinstance(site_map, GraphMap):
+        flat = not site_map.floors and not np.isnan(site_map.points).any()
+        return ("nodes", "rect", "polygon") if flat else ("nodes",)
+    return ("points", "rect", "polygon") if isinstance(site_map, MetricGrid) else ("cells", "rect")
+
+
 class Placer:
     def __init__(self, site_map: Map) -> None:
-        self._map = site_map
-        self._shapes: tuple[str, ...] = ("cells", "rect")
-        if isinstance(site_map, MetricGrid):
-            self._shapes = "points", "rect", "polygon"
-        elif isinstance(site_map, GraphMap):
-            flat = not site_map.floors and not np.isnan(site_map.points).any()
-            self._shapes = ("nodes", "rect", "polygon") if flat else ("nodes",)
+        self._map, self._shapes = site_map, shapes_on(site_map)
 
     def least_size(self, spec: RegionSpec) -> int:
         """How many cells the region will hold at least, fringe included, found without listing them."""
@@ -61,7 +63,7 @@ class Placer:
         return Region(nodes[distinct], uses, dwell=spec.dwell)
 
     def _require_shapes(self, spec: RegionSpec) -> None:
-        given = spec.model_fields_set - {"use", "dwell"}
+        given = spec.model_fields_set - {"use", "dwell", *StationLabels.model_fields}
         if not given or (foreign := given - set(self._shapes)):
             problem = f"`{min(foreign)}` does not apply to this map" if given else "it has no shape"
             raise InputError(f"{problem}. Give {' or '.join(f'`{shape}`' for shape in self._shapes)}.")

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from tamp_graph.basis.graph import BasisGraph, Net, Run
-from tamp_graph.errors import DamagedStoreError, InputError, show, suggest
+from tamp_graph.errors import DamagedStoreError, MissingSiteError, show, suggest
 from tamp_graph.files.container import FORMAT_VERSION
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.net.scope import Scope
@@ -140,6 +140,12 @@ class Store(ABC):
     address: str
     markings_per_second: float
     """Roughly how fast `publish` writes."""
+    is_remote: bool
+    """Whether a read waits for a server."""
+
+    @abstractmethod
+    def ping(self) -> None:
+        """Raise a `StoreError` unless it can be read now."""
 
     @abstractmethod
     def entries(self, reporter: Reporter = QUIET) -> list[Entry]:
@@ -165,6 +171,10 @@ class Store(ABC):
     def clean(self, reporter: Reporter = QUIET) -> int:
         """Remove what replaced versions and dead builds left, and count them."""
 
+    def create(self) -> None:
+        """Make it, if there is anything to make. From then on a store that is missing is down."""
+        return
+
     def close(self) -> None:
         """Release connections, if there are any."""
         return
@@ -174,7 +184,7 @@ class Store(ABC):
             return stored
         raise self.missing(name)
 
-    def missing(self, name: str) -> InputError:
+    def missing(self, name: str) -> MissingSiteError:
         names = [entry.name for entry in self.entries()]
         hint = suggest(name, names) if names else "The store is empty: run `tamp-graph build SITE.yaml`."
-        return InputError(f"there is no site named {show(name)} in {self.address}. {hint}")
+        return MissingSiteError(f"there is no site named {show(name)} in {self.address}. {hint}")

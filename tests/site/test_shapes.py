@@ -78,3 +78,9 @@ def test_too_many_region_cells_are_refused_and_on_grids_before_any_is_listed(map
         monkeypatch.delattr(Placer, "place")
     with pytest.raises(LimitError, match=r"regions\.c: 192 cells in regions"):
         load(*maps[kind], a=whole, b=whole, c=whole)
+
+
+def test_a_region_with_a_shape_takes_labels():
+    region = {"cells": [[1, 0]], "load_type": "KLT", "station_type": "shelf"}
+    site = Site.from_dict({"map": {"grid": ".."}, "regions": {"a": region}, "robots": {"r": [0, 0]}})
+    assert [site.label(key, region="a") for key in ("load_type", "station_type")] == ["KLT", "shelf"]

@@ -15,13 +15,12 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
-from scipy.sparse.csgraph import dijkstra
 
+from tamp_graph.export.layout import floor_title, layout
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.pixels import Pixels
-from tamp_graph.paths.shortest import adjacency
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Region
 
@@ -39,7 +38,7 @@ class Sheet:
         self.site = site
         site_map = site.map
         self.floors = site_map.floors if isinstance(site_map, GraphMap) else []
-        self._layout = _layout(site_map) if isinstance(site_map, GraphMap) else None
+        self._layout = layout(site_map) if isinstance(site_map, GraphMap) else None
         points = np.concatenate([self.points(np.flatnonzero(site_map.free)), *site_map.curves.values()])
         cell = site_map.step if isinstance(site_map, GridMap) else 0.0
         margin = max(0.6 * cell, (0.02 if cell else 0.07) * np.ptp(points, axis=0).max()) or 1
@@ -66,7 +65,9 @@ class Sheet:
         self._lines = Counter[tuple[int, bool]]()
         self.panels: dict[str, Axes] = {}
         for number, name in enumerate(names):
-            axes = self.panels[name] = self.figure.add_subplot(cells[divmod(number, columns)], title=name)
+            axes = self.panels[name] = self.figure.add_subplot(
+                cells[divmod(number, columns)], title=floor_title(name)
+            )
             if isinstance(site_map, GridMap):
                 self._draw_cells(axes, site_map)
             else:
@@ -224,18 +225,3 @@ def _outline(nodes: np.ndarray, width: int) -> Path:
     return Path.make_compound_path_from_polys(
         np.array([(left, y), (right, y), (right, y + 1), (left, y + 1)]).transpose(2, 0, 1)
     )
-
-
-def _layout(graph: GraphMap) -> np.ndarray:
-    """The nodes' own coordinates, or else a stress layout of their distances in hops."""
-    if not np.isnan(graph.points).any():
-        return graph.points
-    turns = np.linspace(0, 2 * np.pi, graph.size, endpoint=False)
-    points = np.column_stack([np.cos(turns), np.sin(turns)])
-    if graph.size <= 600:
-        hops = dijkstra(adjacency(graph.arcs, graph.size), directed=False, unweighted=True)
-        hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
-        for _ in range(200):
-            pull = hops / np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
-            points = (pull.sum(axis=1, keepdims=True) * points - pull @ points) / graph.size
-    return points

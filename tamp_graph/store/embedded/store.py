@@ -1,11 +1,11 @@
 """The sites in a folder."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace as with_fields
-from os import stat_result
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ _SUFFIX = ".tamp"
 
 class EmbeddedStore(Store):
     markings_per_second = 10_000_000
+    is_remote = False
 
     def __init__(self, folder: Path) -> None:
         self._folder = Folder(folder)
@@ -37,6 +38,16 @@ class EmbeddedStore(Store):
         if stem != name:
             stem += "." + hashlib.sha256(name.encode()).hexdigest()[:12]
         return self._folder.path / (stem + _SUFFIX)
+
+    def create(self) -> None:
+        with suppress(OSError):  # the next use tells why
+            self._folder.path.mkdir(parents=True, exist_ok=True)
+
+    def ping(self) -> None:
+        try:
+            os.scandir(self._folder.path).close()
+        except OSError as error:
+            raise unreadable(self._folder.path, error.strerror) from error
 
     def entries(self, reporter: Reporter = QUIET) -> list[Entry]:
         try:
@@ -88,7 +99,7 @@ class EmbeddedStore(Store):
         with self._folder.writing() as cleared:
             return cleared
 
-    def _read(self, path: Path, *, verify: bool) -> tuple[Entry, dict[str, Any], stat_result] | None:
+    def _read(self, path: Path, *, verify: bool) -> tuple[Entry, dict[str, Any], os.stat_result] | None:
         with _reading(path), suppress(FileNotFoundError):
             data, status = contents(path)
             document = decode(data, verify=verify)

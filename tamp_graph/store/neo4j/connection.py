@@ -73,10 +73,13 @@ class Connection:
                 f"{address} is not a Neo4j address ({error}). Write neo4j://HOST:PORT."
             ) from error
         try:
-            self._watch(lambda: self._ping(READ_ACCESS), READ_ACCESS)
+            self.ping()
         except BaseException:
             self.close()
             raise
+
+    def ping(self) -> None:
+        self._watch(lambda: self._ping(READ_ACCESS), READ_ACCESS)
 
     def read(self, name: str, /, **parameters: Any) -> list[Record]:
         def run() -> list[Record]:

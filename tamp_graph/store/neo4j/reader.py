@@ -15,6 +15,7 @@ from tamp_graph.mission.syntax import Formula
 from tamp_graph.net.scope import Scope
 from tamp_graph.store.formats import upgraded
 from tamp_graph.store.neo4j import fleet
+from tamp_graph.store.neo4j.batching import Batcher
 from tamp_graph.store.neo4j.connection import Connection, Vanished
 from tamp_graph.store.neo4j.summary import Candidates, Group, Summary
 from tamp_graph.store.protocol import Entry, Replaced, StoredGraph, StoredSite
@@ -85,6 +86,7 @@ class _Graph(StoredGraph):
         self._site, self._version = site, version
         self._summary = Summary(**packed["summary"])
         self._candidates = Candidates(self.scope, self._summary)
+        self._batcher = Batcher(self._targets)
 
     def satisfiable(self, mission: Formula) -> bool:
         return bool(self._candidates.groups(mission))
@@ -116,14 +118,19 @@ class _Graph(StoredGraph):
             for group in groups
             if len(chosen := visited[group.visited[visited]])
         ]
-        try:
-            found = self._site.ask("read/target", version=self._version, seeks=seeks, below=below)["found"]
-        except Vanished:
-            self._site.confirm()
-            raise
+        found = self._batcher.ask({"seeks": seeks, "below": below})
         if not found:
             return None
-        rank, cost, visited_set, occupied_set, edges = found[0]
+        rank, cost, visited_set, occupied_set, edges = found
         if edges is None:
             raise self._site.damaged("edges are missing")
         return Run(rank, cost, visited_set, occupied_set, edges[::-1])
+
+    def _targets(self, questions: list[dict[str, Any]]) -> list[list[Any] | None]:
+        try:
+            rows = self._site.ask("read/target", version=self._version, questions=questions)["found"]
+        except Vanished:
+            self._site.confirm()
+            raise
+        found = {number: target for number, *target in rows}
+        return list(map(found.get, range(len(questions))))

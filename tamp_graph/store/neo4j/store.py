@@ -24,10 +24,14 @@ _LONG_STREAM_SECONDS = 30
 
 class Neo4jStore(Store):
     markings_per_second = 20_000
+    is_remote = True
 
     def __init__(self, address: str) -> None:
         self.connection = Connection(address)
         self.address = address
+
+    def ping(self) -> None:
+        self.connection.ping()
 
     def entries(self, reporter: Reporter = QUIET) -> list[Entry]:
         entries = []

@@ -1,0 +1,46 @@
+"""The command `serve`."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tamp_graph.cli.options import StoreOption
+from tamp_graph.cli.terminal import TerminalReporter
+from tamp_graph.server.settings import TOKEN_VARIABLE, Settings
+
+
+def serve(
+    sites: Annotated[
+        list[str] | None,
+        Argument(metavar="[SITE]...", help="Site files to serve and edit, or bare maps to draw a site on."),
+    ] = None,
+    store: StoreOption = None,
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help=f"Any but loopback needs ${TOKEN_VARIABLE}.")
+    ] = Settings.host,
+    port: Annotated[int, Option(metavar="N", help="0 takes any free port.")] = Settings.port,
+    workers: Annotated[
+        int, Option(metavar="N", help="The most processes that search at once.")
+    ] = Settings.workers,
+    max_time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="The longest time limit that a request may ask for.")
+    ] = Settings.max_time_limit,
+) -> None:
+    """Serve the store's sites over HTTP, with a page to draw regions and watch plans."""
+    settings = Settings(host, port, workers, max_time_limit, os.environ.get(TOKEN_VARIABLE, "").strip())
+    from tamp_graph.server import running  # FastAPI is slow to import
+
+    def announce(address: str) -> None:
+        logging.getLogger("tamp_graph").handlers = [
+            logging.NullHandler()
+        ]  # each edit would repeat a map's notes
+        print(address, flush=True)
+
+    running.serve(sites or [], store, settings, TerminalReporter(), announce, _log)
+
+
+def _log(line: str) -> None:
+    sys.stderr.write(f"{line}\n")

@@ -1,0 +1,114 @@
+"""A site as JSON from which a browser can draw it."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.grid import GridMap
+from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.maps.pixels import Pixels
+from tamp_graph.site.model import Site
+from tamp_graph.site.region import Region
+from tamp_graph.site.shapes import shapes_on
+
+Json = dict[str, Any]
+
+_WALL, _MARGIN, _GROUND, _WATER, _CLEAR = "566070ff", "e3e7ecff", "ffffffff", "bedcf0ff", "ffffff00"
+_FINEST_WALLS = 2500  # pixels along a side
+
+
+def scene_of(site: Site) -> Json:
+    site_map = site.map
+    return {
+        "name": site.name,
+        "description": site_map.describe(),
+        "radius": site_map.radius,
+        "shapes": shapes_on(site_map),
+        **({"graph": _graph(site_map)} if isinstance(site_map, GraphMap) else {}),
+        **({"grid": _grid(site_map)} if isinstance(site_map, GridMap) else {}),
+        **contents_of(site),
+    }
+
+
+def contents_of(site: Site) -> Json:
+    """All but the map. Robots and regions are lists, as browsers sort keys that look like numbers."""
+    return {
+        "regions": [{"name": name, **_region(site, region)} for name, region in site.regions.items()],
+        "robots": [
+            {"name": name, "at": site.map.position(node), **site.vehicle(name)._asdict()}
+            for name, node in site.robots.items()
+        ],
+    }
+
+
+def _region(site: Site, region: Region) -> Json:
+    """On a grid, `runs` has the row, the first column and the length of each run of its cells."""
+    about = {"use": region.use, "dwell": region.dwell, "declared": region.declared}
+    about |= {"outlines": [corners.tolist() for corners in region.outlines]}
+    if not isinstance(site.map, GridMap):
+        return about | {"nodes": region.nodes.tolist()}
+    rows, columns = np.divmod(region.nodes, site.map.width)
+    firsts = np.flatnonzero((np.diff(region.nodes, prepend=-2) != 1) | (columns == 0))
+    runs = np.column_stack([rows[firsts], columns[firsts], np.diff(firsts, append=len(rows))])
+    middle = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
+    return about | {"runs": runs.tolist(), "middle": site.map.position(region.nodes[middle])}
+
+
+def _graph(graph: GraphMap) -> Json:
+    """A lane has its two nodes, its cost, its top speed, the share of a robot's speed, and its curve."""
+    from tamp_graph.export.layout import layout  # SciPy is slow to import
+
+    limits = (
+        graph.speed_limits
+        if graph.speed_limits is not None
+        else np.full((len(graph.arcs.costs), 2), (np.inf, 1))
+    )
+    lanes = zip(*(column.tolist() for column in (*graph.arcs, *limits.T)))
+    return {
+        "names": graph.names,
+        "points": layout(graph).round(6).tolist(),
+        "placed": not np.isnan(graph.points).any(),
+        "floors": graph.floors,
+        "lanes": [
+            [
+                tail,
+                head,
+                cost,
+                top if top < np.inf else None,
+                share,
+                graph.curves[arc].tolist() if arc in graph.curves else None,
+            ]
+            for arc, (tail, head, cost, top, share) in enumerate(lanes)
+        ],
+    }
+
+
+def _grid(grid: GridMap) -> Json:
+    """Its `pictures` lie one over the other, each with row 0 and column 0 at the `origin`."""
+    metric, pictures = isinstance(grid, MetricGrid), [_picture(grid, _WALL, _GROUND, _WATER)]
+    if isinstance(grid, MetricGrid) and (pixels := Pixels.of(grid)):
+        side = pixels.resolution * max(1, max(pixels.blocked.shape) / _FINEST_WALLS)
+        walls = pixels.grid(min(side, grid.step), 0, 4)
+        pictures = [_picture(grid, _MARGIN, _GROUND), _picture(walls, _WALL, _CLEAR)]
+    rows, columns = (np.flatnonzero(grid.terrain.any(axis=axis) | (not metric)) for axis in (1, 0))
+    return {
+        "metric": metric,
+        "step": grid.step,
+        "origin": grid.origin if isinstance(grid, MetricGrid) else [-0.5, -0.5, 0],
+        "width": grid.width,
+        "height": grid.height,
+        "used": [int(columns[0]), int(rows[0]), int(columns[-1]) + 1, int(rows[-1]) + 1],
+        "pictures": pictures,
+    }
+
+
+def _picture(grid: GridMap, *colours: str) -> Json:
+    image, file = Image.fromarray(grid.terrain.astype(np.uint8)), io.BytesIO()
+    image.putpalette(bytes.fromhex("".join(colours)), "RGBA")
+    image.save(file, "png")
+    size = {"width": grid.width * grid.step, "height": grid.height * grid.step}
+    return size | {"url": f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"}

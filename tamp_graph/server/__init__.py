@@ -1,0 +1,1 @@
+"""The planner over HTTP, and its page. `running.serve` is the way in."""

@@ -1,0 +1,64 @@
+"""Answers as bytes, and the status and code of each way in which a request can fail."""
+
+import json
+from typing import Any, NamedTuple
+
+from starlette.responses import Response
+
+from tamp_graph.errors import (
+    InputError,
+    InvalidPlanError,
+    LimitError,
+    MissingSiteError,
+    MissionError,
+    StoreError,
+    TampGraphError,
+)
+
+_FAILURES: dict[type[TampGraphError], tuple[int, str]] = {
+    MissingSiteError: (404, "no_site"),
+    MissionError: (400, "bad_mission"),
+    LimitError: (422, "past_limit"),
+    InputError: (400, "bad_input"),
+    InvalidPlanError: (400, "bad_plan"),
+    StoreError: (503, "store_unavailable"),
+}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "5"}}
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+class Refusal(TampGraphError):
+    """A failure that is the server's own, and not the planner's."""
+
+    def __init__(self, status: int, code: str, message: str) -> None:
+        super().__init__(message)
+        self.status, self.code = status, code
+
+
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+
+    @staticmethod
+    def of(value: Any) -> "Answer":
+        return Answer(200, _encode(value).encode())
+
+    @staticmethod
+    def to(error: BaseException) -> "Answer":
+        if isinstance(error, MemoryError):
+            error = LimitError("there is not enough memory for this. Use fewer regions or a coarser map.")
+        elif not isinstance(error, TampGraphError):
+            error = Refusal(500, "bug", "this is a bug in tamp-graph. The server's log has the details.")
+        if isinstance(error, Refusal):
+            status, code = error.status, error.code
+        else:
+            status, code = next(failure for kind, failure in _FAILURES.items() if isinstance(error, kind))
+        where = {"column": error.column} if isinstance(error, MissionError) and error.column else {}
+        return Answer(status, _encode({"error": {"code": code, "message": str(error), **where}}).encode())
+
+    def response(self) -> Response:
+        return Response(self.body, self.status, _HEADERS.get(self.status), "application/json")
+
+
+def respond(value: Any) -> Response:
+    return Answer.of(value).response()

@@ -1,0 +1,142 @@
+"""What requests hold, and what the OpenAPI description says of answers."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tamp_graph.export.robots.files import FORMATS, VDA_VERSIONS
+
+Json = dict[str, Any]
+Position = Annotated[
+    Any, Field(json_schema_extra={"type": ["array", "string", "integer"], "items": {"type": "number"}})
+]
+"""Only the map knows whether it is a pair or a name, so it does the checking."""
+Places = Annotated[list[Position] | None, Field(description="Positions, or the names of regions.")]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class TrialBody(Body):
+    mission: str = Field(examples=["visit(pickup) and end(dock)"])
+    minimize: Literal["distance", "time"] | None = None
+    at: dict[str, Position] | None = Field(None, description="Robots that are elsewhere than the state says.")
+    block: Places = None
+    collision_free: bool | None = None
+    time_limit: float | None = Field(
+        None, gt=0, description="Seconds. The default is 60, or the server's cap."
+    )
+
+
+class PlanBody(TrialBody):
+    commit: bool | None = Field(None, description="Store the plan, and move the state to where it ends.")
+
+
+class StateBody(Body):
+    at: dict[str, Position] | None = None
+    close: Places = None
+    open: Places = None
+    reset: bool | None = Field(None, description="First send the robots home, and open everything.")
+
+
+class ExportBody(Body):
+    mission: str
+    plan: Json = Field(description="As it was answered. Only `path`, `stops` and `waits` are needed.")
+    format: str = Field(json_schema_extra={"enum": list(FORMATS)})
+    vda_version: str | None = Field(None, examples=list(VDA_VERSIONS))
+    block: Places = None
+
+
+class MissionBody(Body):
+    mission: str
+    regions: dict[str, list[Literal["visit", "end", "avoid"]]] = Field(description="Each with its `use`.")
+    robots: list[str]
+
+
+class Edits(Body):
+    """Parts of a site file, which replace the draft's own."""
+
+    regions: Json | None = None
+    robots: Json | None = None
+    graphs: Json | None = None
+    robot_radius: float | None = None
+
+
+class DraftPlanBody(TrialBody):
+    edits: Edits
+
+
+class DraftExportBody(ExportBody):
+    edits: Edits
+
+
+class Problem(BaseModel):
+    code: str = Field(examples=["bad_mission"])
+    message: str
+    column: int | None = Field(None, description="Where a mission is wrong, counted from 1.")
+
+
+class Failure(BaseModel):
+    error: Problem
+
+
+class Stop(BaseModel):
+    step: int
+    region: str
+    action: Literal["pick", "drop", "work"]
+    job: int
+    arrive: float
+    leave: float
+
+
+class Wait(BaseModel):
+    """Do not leave your `step` until `robot` has reached its step `reached`."""
+
+    step: int
+    robot: str
+    reached: int
+
+
+class Route(BaseModel):
+    cost: float
+    duration: float
+    path: list[Position]
+    stops: list[Stop]
+    schedule: list[Position] | None = None
+    times: list[float] | None = None
+    waits: list[Wait] | None = None
+
+
+class Plan(BaseModel):
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    minimize: Literal["distance", "time"]
+    cost: float | None
+    makespan: float | None
+    lower_bound: float | None
+    solver: str
+    seconds: float
+    robots: dict[str, Route]
+    graph: str | None = None
+    number: int | None = None
+    conflict: list[str] | None = None
+    reason: str | None = None
+
+
+class State(BaseModel):
+    revision: int
+    at: dict[str, Position]
+    closed: list[Position]
+
+
+class Commit(BaseModel):
+    number: int
+    mission: str
+    by: str
+    at: str
+    plan: Plan
+
+
+class Export(BaseModel):
+    files: dict[str, str] = Field(description="The text of each, by its name.")
+    warnings: list[str]

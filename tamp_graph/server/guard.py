@@ -1,0 +1,83 @@
+"""What is turned away before any route sees it: strangers, other sites' pages, and large bodies."""
+
+import asyncio
+import hmac
+from functools import lru_cache
+from urllib.parse import urlsplit
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from tamp_graph import limits
+from tamp_graph.server.answers import Answer, Refusal
+from tamp_graph.server.settings import TOKEN_VARIABLE, Settings, is_loopback
+
+GUARDED = "/sites", "/drafts", "/missions"
+_UPLOAD_SECONDS = 30
+_JSON = b"content-type", b"application/json"
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app, self._token, self._local = app, settings.token.encode(), is_loopback(settings.host)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        headers = dict(scope["headers"])
+        try:
+            self._admit(scope["path"], headers)
+            unread = [await _whole_body(headers, receive)]
+        except Refusal as refusal:
+            return await Answer.to(refusal).response()(scope, receive, send)
+
+        async def receive_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        # Every body is JSON, whatever `curl -d` calls it. Other sites' forms were refused above.
+        scope["headers"] = [_JSON, *scope["headers"]]
+        await self._app(scope, receive_again, send)
+
+    def _admit(self, path: str, headers: dict[bytes, bytes]) -> None:
+        if self._local:
+            host, origin = headers.get(b"host", b""), headers.get(b"origin")
+            if not _names_this_machine(host):
+                raise Refusal(403, "bad_host", "the Host header is not this server's. Use 127.0.0.1.")
+            if origin not in (None, b"http://" + host):
+                raise Refusal(403, "bad_origin", "this server answers only its own page. Send no Origin.")
+        if self._token and path.startswith(GUARDED):
+            scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+            if not (scheme.lower() == b"bearer" and hmac.compare_digest(token.strip(), self._token)):
+                raise Refusal(
+                    401, "bad_token", f"send `Authorization: Bearer`, with the server's {TOKEN_VARIABLE}."
+                )
+
+
+@lru_cache(16)
+def _names_this_machine(host: bytes) -> bool:
+    """At any port, since a tunnel may change that."""
+    try:
+        return b"@" not in host and is_loopback(urlsplit("//" + host.decode()).hostname or "")
+    except ValueError:
+        return False
+
+
+async def _whole_body(headers: dict[bytes, bytes], receive: Receive) -> Message:
+    _require_room(int(headers.get(b"content-length", 0)))
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_UPLOAD_SECONDS):
+            while (message := await receive())["type"] == "http.request":
+                body += message.get("body", b"")
+                _require_room(len(body))
+                if not message.get("more_body"):
+                    return {"type": "http.request", "body": bytes(body)}
+    except TimeoutError:
+        pass
+    raise Refusal(400, "bad_request", f"the body did not all come within {_UPLOAD_SECONDS} s. Send it again.")
+
+
+def _require_room(size: int) -> None:
+    if size > limits.BODY_BYTES:
+        raise Refusal(
+            413, "too_large", f"the body is past the limit of {limits.BODY_BYTES:,} bytes. Send less."
+        )

@@ -1,0 +1,65 @@
+"""A line of log for each request, and Prometheus metrics."""
+
+import time
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+_BUCKETS = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 60, 120
+_METHODS = "GET", "HEAD", "POST", "PATCH"
+
+
+class Metrics:
+    """Labels hold routes' patterns, and so no user's text."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        requests = Counter(
+            "tamp_graph_requests", "Requests answered.", ("method", "route", "status"), registry=self.registry
+        )
+        seconds = Histogram(
+            "tamp_graph_request_seconds",
+            "Time to answer.",
+            ("route",),
+            registry=self.registry,
+            buckets=_BUCKETS,
+        )
+        self.requests, self.seconds = cache(requests.labels), cache(seconds.labels)
+
+    def watch(self, name: str, meaning: str, read: Callable[[], float]) -> None:
+        Gauge(f"tamp_graph_{name}", meaning, registry=self.registry).set_function(read)
+
+
+class Monitor:
+    """It logs no header, query or body."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics, log: Callable[[str], None]) -> None:
+        self._app, self._metrics, self._log = app, metrics, log
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, status = time.perf_counter(), 500
+
+        async def note_status(message: Message) -> None:
+            nonlocal status
+            status = message.get("status", status)
+            await send(message)
+
+        try:
+            await self._app(scope, receive, note_status)
+        finally:
+            seconds, method = time.perf_counter() - started, scope["method"]
+            route = getattr(scope.get("route"), "path_format", "other")
+            self._metrics.requests(method if method in _METHODS else "other", route, status).inc()
+            self._metrics.seconds(route).observe(seconds)
+            client, path = (scope["client"] or "-")[0], repr(scope["raw_path"])[2:-1]
+            self._log(f"{_stamp(int(time.time()))} {client} {method} {path} {status} {1000 * seconds:.1f} ms")
+
+
+@lru_cache(1)
+def _stamp(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(second))

@@ -1,0 +1,38 @@
+// Calls to the server, which ask for its token when it wants one.
+
+import { $ } from "./dom.js";
+
+let asking = null;
+
+function askForToken() {
+  asking ??= new Promise((resolve) => {
+    $("token").value = "";
+    $("login").showModal();
+    $("login").onclose = () => {
+      sessionStorage.token = $("token").validity.valid ? $("token").value : "";
+      asking = null;
+      resolve();
+    };
+  });
+  return asking;
+}
+
+export async function call(method, path, body, signal) {
+  for (;;) {
+    const headers = { "Content-Type": "application/json" };
+    if (sessionStorage.token) headers.Authorization = `Bearer ${sessionStorage.token}`;
+    let response, answer;
+    try {
+      response = await fetch(path, { method, headers, signal, body: body && JSON.stringify(body) });
+      answer = await response.json();
+    } catch (error) {
+      throw signal?.aborted ? error : new Error("The server does not answer. Check that it is running.");
+    }
+    if (response.ok) return answer;
+    if (response.status !== 401) throw Object.assign(new Error(answer.error.message), answer.error);
+    await askForToken();
+  }
+}
+
+/** A draft's edits go with every request about it. */
+export const post = ({ path, edits }, route, body, signal) => call("POST", `${path}/${route}`, { ...body, edits }, signal);

@@ -1,0 +1,43 @@
+// What the page's parts share.
+
+import { $ } from "./dom.js";
+
+export const app = {
+  source: null, // {name, path}, and for a draft also {file, bare, edits}
+  tab: null,
+  site: null, // a Floorplan
+  floor: "",
+  state: null, // the shared state, if the site has one
+  mission: "",
+  shown: null, // {plan, mission}, and for a plan that may be committed also {request, revision}
+  tracks: null, // the shown plan's, by robot
+  time: 0,
+  tool: null, // what a click on the map does: {hint, click}, and perhaps {drag, hover, finish, cancel}
+};
+
+const watchers = [];
+
+export function watch(keys, react) {
+  watchers.push([keys.split(" "), react]);
+}
+
+export function update(changes) {
+  Object.assign(app, changes);
+  for (const [keys, react] of watchers) if (keys.some((key) => key in changes)) react();
+}
+
+export function complain(error) {
+  $("alert").textContent = error.name === "AbortError" ? "" : error.message;
+}
+
+/** For what a user sets off: a failure is shown until the next thing is tried. */
+export const attempt =
+  (work) =>
+  async (...given) => {
+    $("alert").textContent = "";
+    try {
+      await work(...given);
+    } catch (error) {
+      complain(error);
+    }
+  };

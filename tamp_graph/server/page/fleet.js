@@ -1,0 +1,74 @@
+// The shared state: where the robots are, and what is closed.
+
+import { call } from "./api.js";
+import { app, attempt, update, watch } from "./app.js";
+import { $, fill, html, written } from "./dom.js";
+import { badge } from "./marks.js";
+import { reach } from "./viewport.js";
+
+let [moving, trouble] = [null, ""];
+
+/** A site may have no state, or one that no longer fits its map. */
+export async function hearState() {
+  const { source } = app;
+  let state = null;
+  try {
+    state = await call("GET", `${source.path}/state`);
+  } catch (error) {
+    if (!["bad_input", "no_site"].includes(error.code)) throw error;
+    trouble = error.message;
+  }
+  if (source === app.source && (!state || state.revision !== app.state?.revision)) update({ state });
+}
+
+const change = attempt(async (body) => {
+  const { source } = app;
+  const state = await call("PATCH", `${source.path}/state`, body);
+  moving = null;
+  if (source === app.source) update({ state });
+});
+
+const isClosed = (place) => app.state?.closed.some((closed) => written(closed) === written(place));
+const toggle = (place) => change({ [isClosed(place) ? "open" : "close"]: [place] });
+
+function click(point) {
+  const position = app.site.position(point, reach());
+  if (moving) return position && change({ at: { [moving]: position } });
+  const isNear = (at) => at?.floor === point.floor && Math.hypot(at.x - point.x, at.y - point.y) < reach() / 2;
+  const cross = app.state?.closed.find((place) => isNear(app.site.point(place)));
+  const place = cross ?? (isClosed(position ?? "") ? position : (app.site.regionAt(point, reach())?.name ?? position));
+  if (place) toggle(place);
+}
+
+function robotLine([name, at]) {
+  const onclick = () => ((moving = moving === name ? null : name), draw());
+  const about = { "data-key": name, "aria-label": `Move ${name}`, "aria-pressed": String(moving === name), onclick };
+  return html("li", {}, badge(name), html("span", { class: "note" }, written(at)), html("button", about, "Move"));
+}
+
+function placeLine(place) {
+  const [name, verb] = [written(place), isClosed(place) ? "Open" : "Close"];
+  return html(
+    "li",
+    {},
+    html("span", {}, name),
+    isClosed(place) && html("span", { class: "shut" }, "closed"),
+    html("button", { "data-key": name, "aria-label": `${verb} ${name}`, onclick: () => toggle(place) }, verb),
+  );
+}
+
+function draw() {
+  const { state, site, tab } = app;
+  if (tab !== "fleet" || !site) return;
+  const shared = state && `Revision ${state.revision}. Everyone who plans on this site starts from here.`;
+  $("revision").textContent = shared ?? trouble;
+  const places = state ? [...state.closed.filter((place) => !site.region(place)), ...site.regions.map(({ name }) => name)] : [];
+  fill($("fleet-robots"), Object.entries(state?.at ?? {}).map(robotLine));
+  fill($("fleet-places"), places.map(placeLine));
+  const hint = moving ? `Click where ${moving} is now.` : "Click a region or a spot to close it, or to open it again.";
+  update({ tool: { click, hint } });
+}
+
+$("reset").onclick = () => confirm("Record every robot as at home, and open every place?") && change({ reset: true });
+watch("source tab", () => (moving = null));
+watch("site state tab", draw);

@@ -1,0 +1,118 @@
+// Which site and which tab are open. The address's fragment names the site.
+
+import "./editor.js";
+import "./ground.js";
+import "./history.js";
+import "./planning.js";
+import "./timeline.js";
+import "./traffic.js";
+import { call } from "./api.js";
+import { app, attempt, complain, update } from "./app.js";
+import { $, fill, html } from "./dom.js";
+import { hearState } from "./fleet.js";
+import { floorplanOf } from "./floorplan.js";
+import { setMission } from "./mission.js";
+import { showPlan } from "./result.js";
+import { fit } from "./viewport.js";
+
+const POLL_MS = 3000;
+const TABS = ["edit", "plan", "fleet", "history"];
+
+let sources = [];
+
+const pathOf = (kind, name) => `${kind}/${encodeURIComponent(name)}`;
+const tabsOf = (source) => (source.edits ? ["edit", "plan"] : ["plan", "fleet", "history"]);
+
+function openTab(tab) {
+  for (const each of TABS) {
+    Object.assign($(`tab-${each}`), { ariaSelected: each === tab, tabIndex: each === tab ? 0 : -1 });
+    $(`tab-${each}`).hidden = !tabsOf(app.source).includes(each);
+    $(each).hidden = each !== tab;
+  }
+  showPlan(null);
+  update({ tab, tool: null });
+}
+
+async function draw(source) {
+  const scene = await call(source.edits ? "POST" : "GET", `${source.path}/scene`, source.edits);
+  if (source !== app.source) return;
+  const site = floorplanOf(scene);
+  update({ site, floor: site.point(site.robots[0].at).floor, shown: null, tracks: null });
+  fit();
+  $("about").textContent = site.description;
+}
+
+async function openSource() {
+  const source = sources.find(({ path }) => `#${path}` === location.hash) ?? sources[0];
+  $("empty").hidden = Boolean(source);
+  $("source").hidden = document.querySelector("nav").hidden = !source;
+  if (!source || source === app.source) return;
+  $("source").value = source.path;
+  document.title = `${source.name} · tamp-graph`;
+  update({ source, tab: null, site: null, state: null, shown: null, tracks: null, tool: null });
+  setMission("");
+  await draw(source);
+  if (source !== app.source) return;
+  openTab(tabsOf(source)[0]);
+  if (!source.edits) await hearState();
+}
+
+function listSources(entries) {
+  const drafts = sources.filter((source) => source.edits);
+  const names = new Set([...entries, ...drafts.filter((draft) => !draft.bare)].map(({ name }) => name));
+  const known = (name) => sources.find((source) => source.name === name && !source.edits);
+  const sites = [...names].map((name) => known(name) ?? { name, path: pathOf("sites", name) });
+  const option = ({ name, path, edits }) => html("option", { value: path }, edits ? `${name} (editing)` : name);
+  const group = (label, some) => some.length > 0 && html("optgroup", { label }, some.map(option));
+  if ($("source").length !== drafts.length + sites.length || sites.some((site) => !sources.includes(site))) {
+    fill($("source"), group("Files", drafts), group("Sites", sites)).value = app.source?.path;
+  }
+  sources = [...drafts, ...sites];
+}
+
+/** Others build sites and move robots too. */
+async function listen() {
+  const entries = await call("GET", "sites");
+  listSources(entries);
+  const { source } = app;
+  if (!source) return;
+  const [before, version] = [source.version, entries.find(({ name }) => name === source.name)?.version];
+  source.version = version;
+  if (source.edits) return;
+  if (before && before !== version) await draw(source);
+  await hearState();
+}
+
+async function keepListening(failed) {
+  try {
+    if (!document.hidden) await listen();
+    if (failed && $("alert").textContent === failed) $("alert").textContent = "";
+    if (!app.site) ((app.source = null), await openSource());
+    failed = null;
+  } catch (error) {
+    complain(error);
+    failed = error.message;
+    if (!app.source) await openSource().catch(complain);
+  }
+  setTimeout(keepListening, POLL_MS, failed);
+}
+
+for (const tab of TABS) {
+  $(`tab-${tab}`).onclick = () => app.site && tab !== app.tab && openTab(tab);
+  $(`tab-${tab}`).onkeydown = ({ key }) => {
+    const [tabs, step] = [tabsOf(app.source), { ArrowRight: 1, ArrowLeft: -1 }[key]];
+    if (!step || !app.site) return;
+    openTab(tabs.at((tabs.indexOf(tab) + step) % tabs.length));
+    $(`tab-${app.tab}`).focus();
+  };
+}
+$("source").onchange = () => (location.hash = $("source").value);
+addEventListener("hashchange", attempt(openSource));
+addEventListener("beforeunload", (event) => sources.some(({ edits, saved }) => edits !== saved) && event.preventDefault());
+
+attempt(async () => {
+  const drafts = await call("GET", "drafts");
+  sources = drafts.map((draft) => ({ ...draft, path: pathOf("drafts", draft.name), saved: draft.edits, past: [], future: [] }));
+  listSources([]);
+  await keepListening();
+})();

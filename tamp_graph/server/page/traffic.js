@@ -1,0 +1,69 @@
+// The part of the map that moves: robots, and their routes.
+
+import { app, update, watch } from "./app.js";
+import { $, fill, svg } from "./dom.js";
+import { glyph, lineThrough, lookOf, pinned, placeAt } from "./marks.js";
+import { pointOn } from "./tracks.js";
+
+const CALLS = { pick: "M0-7L7 5H-7z", drop: "M0 7L7-5H-7z", work: "M-5-5h10v10h-10z" };
+const END = "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z";
+const MOST_NAMED = 40;
+
+let robots = [];
+
+function route(name, { frames, stops }) {
+  const [{ style, dashes }, pieces, rides] = [lookOf(name), [[]], []];
+  frames.forEach((frame, index) => {
+    if (frame.floor === app.floor) return pieces.at(-1).push(frame);
+    if (frames[index - 1]?.floor === app.floor) rides.push([frames[index - 1], frame.floor]);
+    if (pieces.at(-1).length) pieces.push([]);
+  });
+  const d = pieces.map(lineThrough).join("");
+  const call = (at, shape) => at.floor === app.floor && pinned(at, svg("path", { class: "call", d: shape }));
+  return svg(
+    "g",
+    { style },
+    svg("path", { class: "casing", d, "stroke-dasharray": dashes }),
+    svg("path", { class: "route", d, "stroke-dasharray": dashes }),
+    frames.length > 1 && call(frames.at(-1), END),
+    stops.map((stop) => call(stop.at, CALLS[stop.action])),
+    rides.map(([at, floor]) => pinned(at, svg("text", { class: "lift", y: 20 }, `to ${floor}`))),
+  );
+}
+
+function drawRobots() {
+  const names = app.tracks ? [...app.tracks.keys()] : (app.site?.robots.map(({ name }) => name) ?? []);
+  robots = names.map((name) => {
+    const label = names.length <= MOST_NAMED ? svg("text", { y: 22 }, name) : svg("title", {}, name);
+    const body = svg("circle", { class: "body", r: app.site.radius });
+    const mark = svg("g", { class: "pinned" }, glyph(name), label);
+    return { name, element: svg("g", { class: "robot", style: lookOf(name).style }, body, mark) };
+  });
+  fill($("robots"), robots.map((robot) => robot.element));
+}
+
+function whereIs(name) {
+  if (app.tracks) return pointOn(app.tracks.get(name), app.time);
+  const known = app.state && Object.hasOwn(app.state.at, name);
+  return app.site.point(known ? app.state.at[name] : app.site.robots.find((robot) => robot.name === name).at);
+}
+
+function placeRobots() {
+  for (const { name, element } of robots) {
+    const point = whereIs(name);
+    element.style.display = point?.floor === app.floor ? "" : "none";
+    if (point) element.setAttribute("transform", placeAt(point));
+  }
+}
+
+/** The view changes floor with the last robot that is still driving on it. */
+function followTheLift() {
+  const driving = [...(app.tracks?.values() ?? [])].filter(({ frames }) => frames.at(-1).t > app.time);
+  const floors = driving.map((track) => pointOn(track, app.time).floor);
+  if (floors.length && !floors.includes(app.floor)) update({ floor: floors[0] });
+}
+
+watch("site tracks floor", () => fill($("routes"), [...(app.tracks ?? [])].map((each) => route(...each))));
+watch("site tracks", drawRobots);
+watch("site tracks floor state time", placeRobots);
+watch("time", followTheLift);

@@ -1,0 +1,135 @@
+// Panning and zooming, by mouse, fingers and keys. Clicks and drags go to the tool in hand.
+
+import { app, update, watch } from "./app.js";
+import { $, written } from "./dom.js";
+
+const CLICK_PIXELS = 5;
+const REACH_PIXELS = 16;
+const [MARGIN, MOST_ZOOM] = [46, 400];
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+const map = $("map");
+const view = { x: 0, y: 0, scale: 1, fitted: 1, moved: false }; // x and y are at the middle; scale is pixels a unit
+const pointers = new Map();
+let press = null;
+
+export const ySign = () => (app.site.yDown ? 1 : -1);
+export const reach = () => REACH_PIXELS / view.scale;
+export const onScreen = ({ x, y }) => [x * view.scale, y * ySign() * view.scale];
+
+function pointAt({ clientX, clientY }) {
+  const { x, y, width, height } = map.getBoundingClientRect();
+  const [dx, dy] = [clientX - x - width / 2, (clientY - y - height / 2) * ySign()];
+  return { x: view.x + dx / view.scale, y: view.y + dy / view.scale, floor: app.floor };
+}
+
+const middle = () => ({ x: view.x, y: view.y, floor: app.floor });
+
+function show(zoomed) {
+  const [{ width, height }, { x, y, scale }] = [map.getBoundingClientRect(), view];
+  const placing = `translate(${width / 2} ${height / 2}) scale(${scale} ${scale * ySign()}) translate(${-x} ${-y})`;
+  $("world").setAttribute("transform", placing);
+  if (zoomed) {
+    map.style.setProperty("--pixel", 1 / scale);
+    update({ scale });
+  }
+}
+
+export function fit() {
+  if (!app.site) return;
+  const { width, height } = map.getBoundingClientRect();
+  const [[left, right], [low, high]] = ["x", "y"].map((axis) =>
+    app.site.extent.reduce(([a, b], at) => [Math.min(a, at[axis]), Math.max(b, at[axis])], [Infinity, -Infinity]),
+  );
+  const room = (pixels) => Math.max(pixels - 2 * MARGIN, MARGIN);
+  const scale = Math.min(room(width) / (right - left || 1), room(height) / (high - low || 1));
+  Object.assign(view, { x: (left + right) / 2, y: (low + high) / 2, scale, fitted: scale, moved: false });
+  show(true);
+}
+
+function pan(dx, dy) {
+  Object.assign(view, { x: view.x + dx / view.scale, y: view.y + (dy * ySign()) / view.scale, moved: true });
+  show(false);
+}
+
+function zoom(factor, about = middle()) {
+  if (!app.site) return;
+  const scale = Math.min(Math.max(view.scale * factor, view.fitted / 3), view.fitted * MOST_ZOOM);
+  const toward = (axis) => about[axis] + ((view[axis] - about[axis]) * view.scale) / scale;
+  Object.assign(view, { x: toward("x"), y: toward("y"), scale, moved: true });
+  show(true);
+}
+
+function hover(point) {
+  $("readout").textContent = written(app.site.position(point, reach()) ?? "");
+  app.tool?.hover?.(point);
+}
+
+function pinch(before, now, other) {
+  const apart = (at) => Math.hypot(at.clientX - other.clientX, at.clientY - other.clientY) || 1;
+  zoom(apart(now) / apart(before), pointAt(other));
+}
+
+map.onpointerdown = (event) => {
+  if (!app.site) return;
+  map.setPointerCapture(event.pointerId);
+  map.classList.remove("by-keys");
+  pointers.set(event.pointerId, event);
+  press = pointers.size === 1 ? { event, from: pointAt(event), dragged: false } : null;
+};
+
+map.onpointermove = (event) => {
+  if (!app.site) return;
+  const before = pointers.get(event.pointerId);
+  if (!before) return hover(pointAt(event));
+  pointers.set(event.pointerId, event);
+  if (!press) return pinch(before, event, [...pointers.values()].find((other) => other !== event) ?? event);
+  press.dragged ||= Math.hypot(event.clientX - press.event.clientX, event.clientY - press.event.clientY) > CLICK_PIXELS;
+  if (press.dragged && app.tool?.drag && !press.event.button) app.tool.drag(press.from, pointAt(event), false);
+  else if (press.dragged) pan(before.clientX - event.clientX, before.clientY - event.clientY);
+};
+
+map.onpointerup = map.onpointercancel = (event) => {
+  pointers.delete(event.pointerId);
+  if (press && !press.event.button && event.type === "pointerup") {
+    if (press.dragged) app.tool?.drag?.(press.from, pointAt(event), true);
+    else app.tool?.click(press.from);
+  }
+  press = null;
+};
+
+map.onwheel = (event) => {
+  event.preventDefault();
+  if (app.site) zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), pointAt(event));
+};
+
+map.onkeyup = (event) => event.key === "Tab" && map.classList.add("by-keys");
+
+map.onkeydown = (event) => {
+  const step = event.shiftKey ? 4 : 24;
+  const action = ARROWS[event.key]
+    ? () => pan(...ARROWS[event.key].map((sign) => sign * step))
+    : {
+        "+": () => zoom(1.4),
+        "=": () => zoom(1.4),
+        "-": () => zoom(1 / 1.4),
+        0: fit,
+        Enter: () => app.tool?.click(middle()),
+        Escape: () => app.tool?.cancel?.(),
+      }[event.key];
+  if (!action || !app.site || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  map.classList.add("by-keys");
+  action();
+  hover(middle());
+};
+
+$("zoom-in").onclick = () => zoom(1.4);
+$("zoom-out").onclick = () => zoom(1 / 1.4);
+$("zoom-fit").onclick = fit;
+new ResizeObserver(() => (view.moved && app.site ? show(false) : fit())).observe($("stage"));
+
+watch("tool", () => {
+  $("hint").textContent = app.tool?.hint ?? "";
+  map.classList.toggle("drawing", Boolean(app.tool?.cancel));
+});

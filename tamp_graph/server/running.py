@@ -1,0 +1,109 @@
+"""Starting and stopping a server."""
+
+import os
+import signal
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import uvicorn
+
+from tamp_graph.errors import InputError, StoreError, show
+from tamp_graph.export.draft import Draft
+from tamp_graph.planner.served import ServedSites
+from tamp_graph.runtime.reporting import Reporter
+from tamp_graph.server.app import create_app
+from tamp_graph.server.service import Service
+from tamp_graph.server.settings import Settings
+
+_FILE_SUFFIXES = ".yaml", ".yml", ".json", ".geojson", ".map"
+_SPARE_SECONDS = 60  # past the longest search, for a first compilation or a client that is slow to read
+
+
+def serve(
+    named: Sequence[str],
+    store: str | None,
+    settings: Settings,
+    reporter: Reporter,
+    announce: Callable[[str], None],
+    log: Callable[[str], None],
+) -> None:
+    """Until SIGTERM. `announce` gets its address once it answers."""
+    with _bind(settings) as listener:
+        sites = ServedSites(store)
+        service = Service(sites, _prepare(named, sites, reporter), settings)
+        hiding = (lambda line: log(line.replace(settings.token, "***"))) if settings.token else log
+        config = uvicorn.Config(
+            create_app(service, hiding),
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=75,  # longer than most clients keep a connection, so they close it first
+            timeout_graceful_shutdown=int(settings.max_time_limit + _SPARE_SECONDS),
+        )
+        host, port = listener.getsockname()[:2]
+        address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        _Server(config, service, lambda: announce(address)).run([listener])
+
+
+def _bind(settings: Settings) -> socket.socket:
+    """Before any build, so that a port in use is told at once. It does not listen yet."""
+    try:
+        *kind, _, address = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(*kind)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name != "nt")
+        listener.bind(address)
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(
+            f"cannot listen on {show(settings.host)}, port {settings.port} ({reason}). "
+            "Choose another --host or --port; 0 takes any free port."
+        ) from error
+    return listener
+
+
+def _prepare(named: Sequence[str], sites: ServedSites, reporter: Reporter) -> dict[str, Draft]:
+    """Every file can be edited. A site file is also served."""
+    drafts = dict[str, Draft]()
+    files = [path for path in map(Path, named) if os.path.isfile(path) or path.suffix in _FILE_SUFFIXES]
+    for path in files:
+        draft = Draft(path)
+        if drafts.setdefault(draft.site.name, draft) is not draft:
+            raise InputError(f"{path}: another file also gives the site {show(draft.site.name)}. Serve one.")
+    for draft in drafts.values():
+        if not draft.is_bare:
+            sites.add(draft.site, reporter)
+    for name in named:
+        if Path(name) not in files:
+            sites.run(name, lambda planner: None)
+    try:
+        sites.ping()
+    except StoreError as error:
+        reporter.warn(f"Until the store answers, requests get 503: {error}")
+    return drafts
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, service: Service, on_start: Callable[[], None]) -> None:
+        super().__init__(config)
+        self._service, self._on_start = service, on_start
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """SIGTERM is the orderly end. Ctrl-C stays what it is for every command."""
+        before = signal.signal(signal.SIGTERM, lambda *_: setattr(self, "should_exit", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, before)
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._on_start()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.workers.turn_away_the_waiting()
+        await super().shutdown(sockets)

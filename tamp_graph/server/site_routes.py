@@ -1,0 +1,54 @@
+"""The routes about the store's sites. A name may hold a slash, so the shortest pattern comes last."""
+
+from typing import Annotated
+
+from fastapi import FastAPI, Query, Request, Response
+
+from tamp_graph.export.scene import scene_of
+from tamp_graph.server import bodies
+from tamp_graph.server.answers import respond
+from tamp_graph.server.service import Service
+
+_SITE = "/sites/{name:path}"
+
+
+def add_site_routes(app: FastAPI, service: Service) -> None:
+    @app.post(f"{_SITE}/plan", response_model=bodies.Plan, tags=["sites"])
+    async def plan(request: Request, name: str, body: bodies.PlanBody) -> Response:
+        """The cheapest routes, from the shared state. `infeasible` and `unknown` are answers too."""
+        return (await service.plan(request, name, body)).response()
+
+    @app.post(f"{_SITE}/export", response_model=bodies.Export, tags=["sites"])
+    async def export(request: Request, name: str, body: bodies.ExportBody) -> Response:
+        """A plan as the files that robots take. It is checked again first."""
+        return (await service.search(request, await service.job(name, "export", dict(body)))).response()
+
+    @app.get(f"{_SITE}/state", response_model=bodies.State, tags=["sites"])
+    async def state(name: str) -> Response:
+        """Where the robots are, and what is closed."""
+        return respond(await service.ask(name, lambda planner: planner.state()))
+
+    @app.patch(f"{_SITE}/state", response_model=bodies.State, tags=["sites"])
+    async def change_state(name: str, body: bodies.StateBody) -> Response:
+        """Make these changes, all at once."""
+        return respond(await service.ask(name, lambda planner: planner.state(**dict(body))))
+
+    @app.get(f"{_SITE}/history", response_model=list[bodies.Commit], tags=["sites"])
+    async def history(name: str, last: Annotated[int | None, Query(ge=0, le=10**9)] = None) -> Response:
+        """The committed plans, or the last few, oldest first."""
+        return await service.ask(name, lambda planner: respond(planner.history(last)))
+
+    @app.get(f"{_SITE}/scene", response_model=bodies.Json, tags=["page"])
+    async def scene(name: str) -> Response:
+        """The map, regions and robots, for drawing."""
+        return await service.ask(name, lambda planner: respond(scene_of(planner.current_site())))
+
+    @app.get("/sites", response_model=list[bodies.Json], tags=["sites"])
+    async def sites() -> Response:
+        """What `list --json` prints."""
+        return respond(await service.call(service.sites.entries))
+
+    @app.get(_SITE, response_model=bodies.Json, tags=["sites"])
+    async def site(name: str) -> Response:
+        """What `show --json` prints."""
+        return respond(await service.ask(name, lambda planner: planner.describe()))

@@ -1,0 +1,105 @@
+"""A process that searches for a server, one job at a time: `python -m tamp_graph.server.worker STORE`."""
+
+import logging
+import os
+import pickle
+import signal
+import struct
+import sys
+import threading
+from contextlib import suppress
+from functools import lru_cache
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, BinaryIO, NamedTuple
+
+from tamp_graph.errors import TampGraphError
+from tamp_graph.export.robots.files import exported, paths_in
+from tamp_graph.planner.served import ServedPlanner, ServedSites, load_solver
+from tamp_graph.server.answers import Answer
+from tamp_graph.site.model import Site
+
+LENGTH = struct.Struct("<Q")
+"""In front of each pickle, on pipes that only the server shares."""
+
+_NICENESS = 10
+
+
+class Job(NamedTuple):
+    site: str | bytes
+    """Its name in the store, or else all of it, from `packed`."""
+    task: str
+    arguments: dict[str, Any]
+
+
+def packed(site: Site) -> bytes:
+    return pickle.dumps(site.pack())
+
+
+def framed(value: object) -> bytes:
+    data = pickle.dumps(value)
+    return LENGTH.pack(len(data)) + data
+
+
+def _plan(planner: ServedPlanner, **options: Any) -> dict[str, Any]:
+    return planner.plan(**options).to_dict()
+
+
+def _export(planner: ServedPlanner, format: str, vda_version: str | None, **given: Any) -> dict[str, Any]:
+    plan, heard, log = planner.adopt(**given), BufferingHandler(1000), logging.getLogger("tamp_graph")
+    log.addHandler(heard)
+    try:
+        contents = exported(plan, format, vda_version)
+    finally:
+        log.removeHandler(heard)
+    paths = paths_in(Path(), format, plan.robots)
+    files = {paths[robot].name: content.decode() for robot, content in contents.items()}
+    return {"files": files, "warnings": [record.getMessage() for record in heard.buffer]}
+
+
+@lru_cache(4)
+def _planner_of(site: bytes, address: str) -> ServedPlanner:
+    return ServedPlanner(Site.unpack(pickle.loads(site)), address)
+
+
+def _answer(job: Job, sites: ServedSites) -> Answer:
+    def work(planner: ServedPlanner) -> Any:
+        return _plan(planner, **job.arguments) if job.task == "plan" else _export(planner, **job.arguments)
+
+    try:
+        if isinstance(job.site, str):
+            return Answer.of(sites.run(job.site, work))
+        return Answer.of(work(_planner_of(job.site, sites.address)))
+    except Exception as error:
+        if not isinstance(error, TampGraphError | MemoryError):
+            logging.getLogger("tamp_graph").exception("A search failed.")
+        return Answer.to(error)
+
+
+def _listen(pipe: BinaryIO, jobs: SimpleQueue[Job]) -> None:
+    """The process ends with its server, whatever it is doing."""
+    with suppress(OSError, EOFError, struct.error, pickle.UnpicklingError):
+        while True:
+            jobs.put(Job(*pickle.loads(pipe.read(*LENGTH.unpack(pipe.read(LENGTH.size))))))
+    os._exit(0)
+
+
+def main(address: str) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # a service manager signals all of a server's processes
+        signal.signal(number, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)  # look-ups come first
+    answers, jobs, sites = os.fdopen(os.dup(1), "wb"), SimpleQueue[Job](), ServedSites(address)
+    os.dup2(2, 1)  # whatever a library prints goes to the log
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    load_solver()
+    answer = Answer.of("ready")
+    while True:
+        answers.write(framed(answer))
+        answers.flush()
+        answer = _answer(jobs.get(), sites)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
