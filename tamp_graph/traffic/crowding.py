@@ -15,6 +15,10 @@ _Terms = list[tuple[Goal, bool]]
 _LARGEST_COMPARED = 2000  # nodes of one end
 
 
+class NoSchedule(Exception):
+    """Proved. Its argument is the reason."""
+
+
 def lack_of_room(traffic: Traffic, formula: Formula) -> str | None:
     """Of the ends and bans that are required, some bind every robot, some one robot, and some any one."""
     shared, anyones, own = _Terms(), _Terms(), defaultdict[int, _Terms](list)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tamp_graph.mission.syntax import Formula, literals
+from tamp_graph.plan.result import Solution
 from tamp_graph.solvers.direct.goals import Agenda
 from tamp_graph.traffic.duties import duties_of
 from tamp_graph.traffic.rules import Traffic, Trips
@@ -27,6 +28,13 @@ class Draft:
                 agenda.append((goals[job], made[job]))
                 made[job] += 1
         self.duties = duties_of(traffic, formula, paths, self.agendas)
+
+    @staticmethod
+    def of(traffic: Traffic, formula: Formula, routes: Solution) -> "Draft":
+        assert routes.paths is not None
+        paths = [list(map(traffic.map.locate, path)) for path in routes.paths.values()]
+        jobs = [[stop.job for stop in (routes.stops or {}).get(robot, ())] for robot in traffic.site.robots]
+        return Draft(traffic, formula, paths, jobs)
 
     def adopting(self, trips: Trips, jobs: Mapping[int, Sequence[int]]) -> tuple["Draft", Trips]:
         """The draft in which some robots make these trips instead, and the trips with their calls."""

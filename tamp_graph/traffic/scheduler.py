@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from tamp_graph.mission.syntax import Formula
+from tamp_graph.mission.syntax import Formula, Or
 from tamp_graph.paths.roadmap import Roadmap
 from tamp_graph.plan.result import Solution, Wait
 from tamp_graph.runtime.budget import Budget, OutOfTime
@@ -13,7 +13,8 @@ from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.direct.goals import goal_formula, merge_choices
 from tamp_graph.solvers.direct.scaling import Score, proves
 from tamp_graph.traffic.board import Board
-from tamp_graph.traffic.crowding import lack_of_room
+from tamp_graph.traffic.choices import Case, bound_of, with_room
+from tamp_graph.traffic.crowding import NoSchedule, lack_of_room
 from tamp_graph.traffic.detours import Improvement
 from tamp_graph.traffic.drafts import Draft
 from tamp_graph.traffic.duties import Duty, as_assigned, asked_of
@@ -30,14 +31,11 @@ _STATES_FOR_A_GLANCE = 4000
 _STATES_FOR_A_PROOF = 400_000
 _ROBOTS_IN_A_PROOF = 10
 _CROWD = 8
+_SHARE_AFTER_CHOOSING = 0.3
 _HARMLESS_DELAY = 1.05
 _SECONDS_TO_CHECK_A_MOVE = 5e-5  # and three times that for a robot with a size
 _DETOUR = "This schedule takes a detour to keep the robots apart, and a cheaper one may exist."
 _DELAY = "Robots wait or take a detour to keep apart, and a better schedule may exist."
-
-
-class _NoSchedule(Exception):
-    """Proved. Its argument is the reason."""
 
 
 class _Schedule(NamedTuple):
@@ -56,15 +54,18 @@ def make_collision_free(
     traffic, formula = Traffic(roadmap, situation, budget), merge_choices(goal_formula(situation, mission))
     if reason := lack_of_room(traffic, formula):
         return Solution("infeasible", reason=reason)
-    search = _Search(traffic, formula, plain)
+    case = Case(mission, formula, plain)
     try:
+        with budget.interruptible(), suppress(OutOfTime), budget.sparing(_SHARE_AFTER_CHOOSING * budget.left):
+            case = with_room(traffic, case)
+        search, plain = _Search(traffic, formula, case), case.routes
         with (
             budget.interruptible(),
             suppress(OutOfTime, TooLarge),
             budget.reporter.stage("Keeping robots apart"),
         ):
             search.run()
-    except _NoSchedule as proof:
+    except NoSchedule as proof:
         return Solution("infeasible", reason=str(proof))
     if search.best is None:
         why = "The search reached its size limit" if budget.left else budget.ending
@@ -83,22 +84,16 @@ def make_collision_free(
 
 
 class _Search:
-    def __init__(self, traffic: Traffic, formula: Formula, plain: Solution) -> None:
-        assert plain.paths is not None
-        assert plain.cost is not None
+    def __init__(self, traffic: Traffic, formula: Formula, case: Case) -> None:
+        """`case` is the part of the mission's choices that is tried first."""
         self._traffic, self._formula, self._errands = traffic, formula, Errands(traffic)
-        self.timed, self.ideal = plain.makespan is not None, Score(plain.makespan or 0.0, plain.cost)
-        self.bound = (
-            (plain.makespan or 0 if self.timed else plain.cost)
-            if plain.status == "optimal"
-            else plain.lower_bound
-        ) or 0.0
+        self.timed, self.ideal = case.routes.makespan is not None, case.score
+        self.bound = bound_of(case.routes)
         self.best: _Schedule | None = None
-        paths = [list(map(traffic.map.locate, path)) for path in plain.paths.values()]
-        jobs = [[stop.job for stop in (plain.stops or {}).get(robot, ())] for robot in traffic.site.robots]
-        self._draft = Draft(traffic, formula, paths, jobs)
+        preferring = formula if case.formula is formula else Or((case.formula, formula))
+        self._draft = Draft.of(traffic, preferring, case.routes)
         traffic.budget.keep_back(
-            _SECONDS_TO_CHECK_A_MOVE * (3 if traffic.map.radius else 1) * sum(map(len, paths))
+            _SECONDS_TO_CHECK_A_MOVE * (3 if traffic.map.radius else 1) * sum(map(len, self._draft.paths))
         )
         traffic.budget.shown = math.inf, self.bound
 
@@ -194,14 +189,14 @@ class _Search:
                 traffic, asked_of(self._formula, knot), knot, self._errands, _STATES_FOR_A_KNOT
             )
             if found.complete and not found.trips:
-                raise _NoSchedule(
+                raise NoSchedule(
                     f"Routes exist, but {_listed([names[n] for n in knot])} cannot get past each other."
                 )
         found = guided_search(traffic, self._formula, everyone, self._errands)
         if found.trips:
             return found
         raise (
-            _NoSchedule("Routes exist, but the robots cannot drive any without colliding.")
+            NoSchedule("Routes exist, but the robots cannot drive any without colliding.")
             if found.complete
             else TooLarge
         )

@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 from tamp_graph import InputError, Planner, Site
+from tamp_graph.traffic import joint
 from tests.driving import planned
 
 TOWER = {
@@ -84,6 +85,27 @@ def test_another_choice_of_end_is_found(room):
     )
     plan = planned(site, "end(a, r1) and (end(b, r2) or end(c, r2) and visit(b, r2))", time_limit=10)
     assert plan.robots["r2"].path[-1] == (3.75, 0.35)
+
+
+ERRAND = "visit(c then d then c then d, r2)"
+
+
+@pytest.mark.parametrize("minimize", ["distance", "time"])
+@pytest.mark.parametrize(
+    ("mission", "status"),
+    [
+        (f"end(a, r1) and (end(a, r2) or end(b, r2) or {ERRAND})", "optimal"),
+        (f"(end(a, r1) or end(d, r1) and {ERRAND}) and (end(b, r2) or home(r2) and {ERRAND})", "feasible"),
+        (f"park(a, b) or home and {ERRAND}", "optimal"),
+        ("(end(a, r1) and visit(c) or end(b, r1)) and (end(a, r2) and visit(d) or end(b, r2))", "infeasible"),
+    ],
+)
+def test_a_choice_of_ends_with_no_room_is_made_anew(room, monkeypatch, minimize, mission, status):
+    monkeypatch.setattr(joint, "_BYTES", 100_000)  # as on a large map, where the joint search gets nowhere
+    regions = {"a": [1.05, 0.35], "b": [1.25, 0.35], "c": [3.75, 0.35], "d": [3.75, 1.65]}
+    site = room({"r1": [0.55, 1.05], "r2": [1.55, 1.05]}, regions)
+    plan = planned(site, mission, minimize=minimize, time_limit=10)
+    assert plan.status in ({"optimal", "feasible"} if status == "feasible" else {status})
 
 
 def crossing(radius):
