@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 from PIL import Image
 
 from tamp_graph import InputError, Planner, Site
+from tamp_graph.export.pictures.draw import draw_plan
 from tamp_graph.traffic import joint
 from tests.driving import planned
 
@@ -158,3 +160,10 @@ def test_a_site_stored_without_groups_keeps_its_lifts(write, caplog):
     assert old.fingerprint == site.fingerprint
     assert planned(old, "end(a2, r1) and end(b2, r2)").makespan == 32
     assert "stored without its mutex groups" in caplog.text
+
+
+def test_a_gif_cuts_no_label_off(room):
+    site = room({"r1": [0.55, 1.05], "r2": [1.55, 1.05], "r3": [2.55, 0.35]}, {"a": [1.95, 1.05]})
+    draw_plan(planned(site, "work(a)"), "plan.gif")
+    frame = np.asarray(Image.open("plan.gif").convert("L"))
+    assert min(frame[[0, -1]].min(), frame[:, [0, -1]].min()) > 240

@@ -25,6 +25,7 @@ def animate(sheet: Sheet, plan: Plan, colours: dict[str, str]) -> bytes:
     """A plan that is too long to watch is sped up by a round factor, which its clock shows."""
     sheet.figure.set_dpi(80)
     canvas = FigureCanvasAgg(sheet.figure)
+    sheet.figure.draw_without_rendering()  # one pass of the layout leaves labels over the edge
     canvas.draw()
     backdrop, clock = canvas.copy_from_bbox(sheet.figure.bbox), sheet.figure.text(0.99, 0.01, "", ha="right")
     checker, span = Checker(sheet.site), plan.makespan or 0
