@@ -89,7 +89,7 @@ def _too_many(traffic: Traffic, room: np.ndarray, ends: list[np.ndarray]) -> str
     for nodes in ends:
         sharing[nodes.tobytes()].append(nodes)
     for nodes, *others in sharing.values():
-        if others and (most := _most_robots(traffic, nodes, 1 + len(others))) <= len(others):
+        if others and 0 < (most := _most_robots(traffic, nodes, 1 + len(others))) <= len(others):
             where = format_position(traffic.map.position(nodes[0]))
             return (
                 f"{1 + len(others)} robots must end around {where}, where there is room for only {most}{why}."

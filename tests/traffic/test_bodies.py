@@ -99,6 +99,7 @@ ERRAND = "visit(c then d then c then d, r2)"
         (f"end(a, r1) and (end(a, r2) or end(b, r2) or {ERRAND})", "optimal"),
         (f"(end(a, r1) or end(d, r1) and {ERRAND}) and (end(b, r2) or home(r2) and {ERRAND})", "feasible"),
         (f"park(a, b) or home and {ERRAND}", "optimal"),
+        ("park(a, b, c) and (end(a, r1) and end(b, r2) or home)", "infeasible"),
         ("(end(a, r1) and visit(c) or end(b, r1)) and (end(a, r2) and visit(d) or end(b, r2))", "infeasible"),
     ],
 )
