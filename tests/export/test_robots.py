@@ -182,3 +182,32 @@ def test_bad_exports_are_refused_and_lose_nothing(cli, write, flags, words):
 def test_a_plan_without_routes_has_no_export():
     with pytest.raises(InputError, match="infeasible"):
         exported(grid("1#a"), "end(a)", "nav2")
+
+
+def offer(kind, **given):
+    pairs = [{"key": key, "value": value} for key, value in given.items()]
+    return {"actionType": kind, "requirementType": "CONDITIONAL", "actionParameters": pairs}
+
+
+def two_stations(*offered_at_a):
+    nodes = [node("a", 0, 0, actions=offered_at_a), node("b", 4, 0)]
+    return lif_spec(layout(nodes, both_ways("a", "b"), A=["a"], B=["b"]))
+
+
+@pytest.mark.parametrize(
+    ("offered", "regions", "expected"),
+    [
+        ([], {"A": "crate"}, ["crate", "crate"]),
+        ([], {"B": "crate"}, ["crate", "crate"]),
+        ([], {"A": "crate", "B": "bin"}, ["crate", "bin"]),
+        ([offer("pick", loadType="tote")], {}, ["tote", "tote"]),
+        ([offer("pick", loadType="tote")], {"A": "box"}, ["box", "box"]),
+    ],
+)
+def test_a_load_is_dropped_as_what_it_was_picked(offered, regions, expected):
+    labels = {"export": {"load_type": "box"}, "regions": {r: {"load_type": t} for r, t in regions.items()}}
+    site = Site.from_dict(two_stations(*offered) | labels)
+    nodes = exported(site, "carry(A, B)", "vda5050")["r"]["nodes"]
+    assert [parameters(each["actions"][0])["loadType"] for each in nodes] == expected
+    phases = exported(site, "carry(A, B)", "rmf")["r"]["request"]["description"]["phases"]
+    assert [phase["activity"]["description"]["payload"]["sku"] for phase in phases] == expected

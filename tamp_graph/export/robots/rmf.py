@@ -20,7 +20,8 @@ def requests(plan: Plan) -> dict[str, Any]:
     labels, written = Labels(site), {}
     for robot, poses in poses_of(plan, every_node=True).items():
         if plan.robots[robot].is_busy:
-            activities = [each for pose in _places(graph, poses) for each in _activities(graph, pose, labels)]
+            places = _places(graph, poses)
+            activities = [each for pose in places for each in _activities(graph, places, pose, labels)]
             phases = [{"activity": activity} for activity in activities]
             written[robot] = {
                 "type": "robot_task_request",
@@ -54,13 +55,13 @@ def _places(graph: GraphMap, poses: list[Pose]) -> list[Pose]:
     return [poses[step] for step in kept if step or any("action" in task for task in poses[0].tasks)]
 
 
-def _activities(graph: GraphMap, pose: Pose, labels: Labels) -> list[dict[str, Any]]:
+def _activities(graph: GraphMap, route: list[Pose], pose: Pose, labels: Labels) -> list[dict[str, Any]]:
     """RMF knows a waypoint without a name by its number, which counts through the levels as our nodes do."""
     tags, transfers = graph.node_tags.get(pose.node, {}), []
     place = pose.node if tags.get("unnamed") else graph.names[pose.node]
     for task in pose.tasks:
         if (action := task.get("action")) in _EVENTS:
-            payload = {"sku": labels.get("load_type", "load", region=task["region"]), "quantity": 1}
+            payload = {"sku": labels.load_type("load", graph, route, task), "quantity": 1}
             handler = {"handler": tags[action]} if action in tags else {}
             description = {"place": place, **handler, "payload": payload}
             transfers.append({"category": _EVENTS[action], "description": description})

@@ -49,7 +49,7 @@ class _Writer:
             reached = self._sequence[wait.robot, wait.reached]
             waits[wait.step].append(f"{self._serial(wait.robot)} has reached sequenceId {reached}")
         base = self._sequence[robot, min(waits, default=poses[-1].step)]
-        nodes = [self._node(pose, waits.get(pose.step, [])) for pose in poses]
+        nodes = [self._node(robot, pose, waits.get(pose.step, [])) for pose in poses]
         edges = [self._edge(robot, *ends) for ends in pairwise(poses)]
         return {
             "headerId": 0,
@@ -74,7 +74,7 @@ class _Writer:
         part |= {"rotationAllowed": not part["rotationAllowed"]} if "rotationAllowed" in part else {}
         return {name: value for key, value in part.items() if (name := _NAMES_IN_3.get(key, key))}
 
-    def _node(self, pose: Pose, waits: list[str]) -> Json:
+    def _node(self, robot: str, pose: Pose, waits: list[str]) -> Json:
         tags = self._graph.node_tags.get(pose.node, {}) if self._graph else {}
         position = {"x": pose.x, "y": pose.y, "mapId": self._map_id(pose.node, tags)}
         stops = [task for task in pose.tasks if task.get("action") in ("pick", "drop")]
@@ -85,7 +85,7 @@ class _Writer:
             "nodeId": self._node_id(pose),
             **({"nodeDescription": f"Release further once {' and '.join(waits)}."} if waits else {}),
             "nodePosition": position | ({"theta": tags["theta"]} if "theta" in tags else {}),
-            "actions": [*self._actions(required), *self._actions([self._handling(s, tags) for s in stops])],
+            "actions": list(self._actions([*required, *(self._handling(robot, s, tags) for s in stops)])),
         }
 
     def _node_id(self, pose: Pose) -> str:
@@ -97,15 +97,16 @@ class _Writer:
         given = given.get(floor) if isinstance(given, dict) else given
         return given or tags.get("map") or floor or self.labels.get("map_id", "map")
 
-    def _handling(self, stop: Json, tags: Tags) -> tuple[str, str, Json]:
+    def _handling(self, robot: str, stop: Json, tags: Tags) -> tuple[str, str, Json]:
         region, offered = stop["region"], tags.get("offered", {}).get(stop["action"], {})
         height = tags.get("heights", {}).get(region)
         parameters = ({} if height is None else {"height": height}) | offered
-        for key, label, guess in (
-            ("stationType", "station_type", "floor"),
-            ("loadType", "load_type", "EPAL"),
-        ):
-            parameters[key] = self.labels.get(label, guess, known=offered.get(key), region=region)
+        parameters |= {
+            "stationType": self.labels.get(
+                "station_type", "floor", known=offered.get("stationType"), region=region
+            ),
+            "loadType": self.labels.load_type("EPAL", self._graph, self._poses[robot], stop),
+        }
         return stop["action"], "HARD", {"stationName": region, "loadId": f"job-{stop['job']}"} | parameters
 
     def _edge(self, robot: str, start: Pose, end: Pose) -> Json:
