@@ -211,3 +211,9 @@ def test_a_load_is_dropped_as_what_it_was_picked(offered, regions, expected):
     assert [parameters(each["actions"][0])["loadType"] for each in nodes] == expected
     phases = exported(site, "carry(A, B)", "rmf")["r"]["request"]["description"]["phases"]
     assert [phase["activity"]["description"]["payload"]["sku"] for phase in phases] == expected
+
+
+def test_a_layouts_height_and_depth_become_numbers():
+    site = Site.from_dict(two_stations(offer("pick", height="1.2", depth=0.5, lhd="01")))
+    given = parameters(exported(site, "carry(A, B)", "vda5050")["r"]["nodes"][0]["actions"][0])
+    assert [given[key] for key in ("height", "depth", "lhd")] == [1.2, 0.5, "01"]

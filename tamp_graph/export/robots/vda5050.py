@@ -4,6 +4,7 @@ import math
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any
@@ -101,6 +102,7 @@ class _Writer:
         region, offered = stop["region"], tags.get("offered", {}).get(stop["action"], {})
         height = tags.get("heights", {}).get(region)
         parameters = ({} if height is None else {"height": height}) | offered
+        parameters |= {key: _measure(offered[key]) for key in ("height", "depth") if key in offered}
         parameters |= {
             "stationType": self.labels.get(
                 "station_type", "floor", known=offered.get("stationType"), region=region
@@ -133,3 +135,11 @@ class _Writer:
             pairs = [{"key": key, "value": value} for key, value in parameters.items()]
             action = {"actionId": str(uuid.uuid4()), "actionType": kind, "blockingType": blocking}
             yield action | ({"actionParameters": pairs} if pairs else {})
+
+
+def _measure(written: Any) -> Any:
+    """LIF has only text, and a vehicle wants metres as a number."""
+    with suppress(TypeError, ValueError):
+        if math.isfinite(metres := float(written)):
+            return metres
+    return written
