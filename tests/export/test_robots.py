@@ -217,3 +217,17 @@ def test_a_layouts_height_and_depth_become_numbers():
     site = Site.from_dict(two_stations(offer("pick", height="1.2", depth=0.5, lhd="01")))
     given = parameters(exported(site, "carry(A, B)", "vda5050")["r"]["nodes"][0]["actions"][0])
     assert [given[key] for key in ("height", "depth", "lhd")] == [1.2, 0.5, "01"]
+
+
+def test_handling_that_the_layout_does_not_offer_is_told(caplog):
+    site = Site.from_dict(two_stations(offer("drop")))
+    exported(site, "carry(B, A)", "vda5050")
+    assert "offers" not in caplog.text
+    exported(site, "carry(A, B)", "vda5050")
+    assert "no pick at a." in caplog.text
+
+
+@pytest.mark.parametrize(("own", "told"), [({}, True), ({"serial_number": "tug-1"}, False)])
+def test_a_serial_number_that_no_topic_can_hold_is_told(own, told, caplog):
+    exported(Site.from_dict(two_stations() | {"robots": {"tug #1": {"at": "a", **own}}}), "end(B)", "vda5050")
+    assert ("serial number" in caplog.text) == told

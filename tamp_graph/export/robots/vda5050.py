@@ -1,6 +1,8 @@
 """VDA 5050 orders. An order has no times, so it releases nodes only up to the robot's first wait."""
 
+import logging
 import math
+import re
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,6 +11,7 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any
 
+from tamp_graph.errors import show
 from tamp_graph.export.poses import Pose, poses_of
 from tamp_graph.export.robots.labels import Labels
 from tamp_graph.maps.graph import GraphMap, Tags
@@ -26,12 +29,13 @@ _NAMES_IN_3 = {
     "startNodeId": None,
     "endNodeId": None,
 }
+_log = logging.getLogger("tamp_graph")
 
 
 def orders(plan: Plan, version: str) -> dict[str, Json]:
     writer = _Writer(plan, version)
     written = {robot: writer.order(robot) for robot, route in plan.robots.items() if route.is_busy}
-    writer.labels.tell()
+    writer.tell()
     return written
 
 
@@ -43,6 +47,22 @@ class _Writer:
         self._sequence = {
             (r, pose.step): 2 * n for r, own in self._poses.items() for n, pose in enumerate(own)
         }
+        self._unoffered: list[str] = []
+
+    def tell(self) -> None:
+        self.labels.tell()
+        if self._unoffered:
+            _log.warning(
+                "The layout offers other load handling, but no %s. Use a region of the nodes that offer it.",
+                ", no ".join(list(dict.fromkeys(self._unoffered))[:20]),
+            )
+        serials = [self._serial(robot) for robot, route in self._plan.robots.items() if route.is_busy]
+        if odd := [serial for serial in serials if not re.fullmatch(r"[A-Za-z0-9_.:-]+", serial)]:
+            _log.warning(
+                "VDA 5050 allows only A-Z, a-z, 0-9 and _ . : - in a serial number, unlike %s. "
+                "Give each such robot a valid `serial_number` in the site file.",
+                ", ".join(map(show, odd[:20])),
+            )
 
     def order(self, robot: str) -> Json:
         poses, waits = self._poses[robot], defaultdict(list)
@@ -79,6 +99,12 @@ class _Writer:
         tags = self._graph.node_tags.get(pose.node, {}) if self._graph else {}
         position = {"x": pose.x, "y": pose.y, "mapId": self._map_id(pose.node, tags)}
         stops = [task for task in pose.tasks if task.get("action") in ("pick", "drop")]
+        if offered := tags.get("offered"):
+            self._unoffered += [
+                f"{stop['action']} at {self._node_id(pose)}"
+                for stop in stops
+                if stop["action"] not in offered
+            ]
         required = [
             own for own in tags.get("required", ()) if all(own[0] != stop["action"] for stop in stops)
         ]
