@@ -231,3 +231,13 @@ def test_handling_that_the_layout_does_not_offer_is_told(caplog):
 def test_a_serial_number_that_no_topic_can_hold_is_told(own, told, caplog):
     exported(Site.from_dict(two_stations() | {"robots": {"tug #1": {"at": "a", **own}}}), "end(B)", "vda5050")
     assert ("serial number" in caplog.text) == told
+
+
+def test_an_rmf_request_keeps_to_a_short_way_that_is_slow(write):
+    names = {"a": (0, 0), "slow": (2, 0), "z": (4, 0), "quick": (2, 1)}
+    vertices = [[x, y, {"name": name}] for name, (x, y) in names.items()]
+    lanes = [[0, 1, {"speed_limit": 0.1}], [1, 2], [0, 3], [3, 2]]
+    file = write("nav.yaml", {"levels": {"L1": {"vertices": vertices, "lanes": lanes}}})
+    request = exported(Site.from_dict({"map": {"file": file}, "robots": {"r": "a"}}), "end(z)", "rmf")["r"]
+    phases = request["request"]["description"]["phases"]
+    assert [phase["activity"]["description"] for phase in phases] == ["slow", "z"]

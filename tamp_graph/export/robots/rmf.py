@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from tamp_graph.export.poses import Pose, poses_of
@@ -20,7 +21,7 @@ def requests(plan: Plan) -> dict[str, Any]:
     labels, written = Labels(site), {}
     for robot, poses in poses_of(plan, every_node=True).items():
         if plan.robots[robot].is_busy:
-            places = _places(graph, poses)
+            places = _places(graph, poses, site.vehicle(robot).speed)
             activities = [each for pose in places for each in _activities(graph, places, pose, labels)]
             phases = [{"activity": activity} for activity in activities]
             written[robot] = {
@@ -37,21 +38,26 @@ def requests(plan: Plan) -> dict[str, Any]:
     return written
 
 
-def _places(graph: GraphMap, poses: list[Pose]) -> list[Pose]:
-    """Those with a task, and the end; and between them one wherever another way would be as short."""
-    matrix, (tails, heads, costs) = adjacency(graph.arcs, graph.size), graph.arcs
-    arcs, kept = graph.arcs_along([pose.node for pose in poses]), [0]
-    distances = dijkstra(matrix, indices=poses[0].node)
+def _places(graph: GraphMap, poses: list[Pose], speed: float) -> list[Pose]:
+    """Those with a task, and the end; and between them one wherever another way is as short or as quick."""
+    tails, heads, lengths = graph.arcs
+    costs = np.array([lengths] if graph.speed_limits is None else [lengths, graph.paced_costs(speed)])
+    matrices = [adjacency(graph.arcs._replace(costs=own), graph.size) for own in costs]
+
+    def measured_from(step: int) -> np.ndarray:
+        return np.array([dijkstra(matrix, indices=poses[step].node) for matrix in matrices])
+
+    arcs, kept, distances = graph.arcs_along([pose.node for pose in poses]), [0], measured_from(0)
     for step, arc in enumerate(arcs.tolist(), 1):
-        as_short = (heads == heads[arc]) & (
-            distances[tails] + costs <= distances[tails[arc]] + costs[arc] + 1e-6
-        )
-        if (as_short.sum() > 1 or poses[step].node == poses[kept[-1]].node) and kept[-1] < step - 1:
+        others = np.setdiff1d(np.flatnonzero(heads == heads[arc]), arc)
+        ours = distances[:, tails[[arc]]] + costs[:, [arc]]
+        rivalled = (distances[:, tails[others]] + costs[:, others] <= ours + 1e-6).any()
+        if (rivalled or poses[step].node == poses[kept[-1]].node) and kept[-1] < step - 1:
             kept.append(step - 1)
-            distances = dijkstra(matrix, indices=poses[step - 1].node)
+            distances = measured_from(step - 1)
         if poses[step].tasks or step == len(arcs):
             kept.append(step)
-            distances = dijkstra(matrix, indices=poses[step].node)
+            distances = measured_from(step)
     return [poses[step] for step in kept if step or any("action" in task for task in poses[0].tasks)]
 
 
