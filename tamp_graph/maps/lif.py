@@ -86,8 +86,9 @@ class _Reader:
         self.tags, self.doubts = dict[str, Tags](), defaultdict[str, list[str]](list)
         for layout in layouts:
             maps = (node.mapid for node in layout.nodes if node.mapid.strip())
-            floor = clean_name(layout.layoutlevelid) or clean_name(next(maps, "map"))
+            usual = clean_name(next(maps, "map"))
             for node in layout.nodes:
+                floor = clean_name(layout.layoutlevelid) or clean_name(node.mapid) or usual
                 if (name := node.nodeid) in self._ids:
                     raise InputError(f"the nodeId {show(name)} is repeated. Rename one.")
                 self._ids.add(name)

@@ -121,3 +121,8 @@ def test_a_stored_site_keeps_curves_limits_and_labels(cli, write, store, name):
     assert plan.makespan == pytest.approx(4 * math.pi, rel=1e-6)
     assert (order["manufacturer"], order["serialNumber"]) == ("acme", "007")
     assert (order["edges"][0]["edgeId"], order["edges"][0]["trajectory"]["degree"]) == ("a>c", 2)
+
+
+def test_one_layout_may_hold_the_maps_of_several_floors():
+    nodes = [node("a", 0, 0), node("up", 0, 0, floor="top"), node("z", 3, 0, floor="top")]
+    assert cost(layout(nodes, both_ways("a", "up", "z"), S=["z"])) == 13
