@@ -83,12 +83,12 @@ def _yaws(site_map: Map, nodes: list[int], steps: list[int]) -> list[float]:
         )
         tags, yaw = graph.arc_tags.get(arc, {}) if graph else {}, arriving
         if np.ptp(line, axis=0).max() > 1e-9:
-            leaving, arriving = (_facing(tags, *piece) for piece in (line[:2], line[-2:]))
+            ways = tags.get("tangents") or np.angle(np.diff(line @ (1, 1j))[[0, -1]]).tolist()
+            leaving, arriving = (_facing(tags, along) for along in ways)
             yaw, bound = yaw if bound and not _sets_yaw(tags) else leaving, _sets_yaw(tags)
         yaws.append(round((graph.node_tags.get(nodes[step], {}) if graph else {}).get("theta", yaw), 6) + 0.0)
     return yaws
 
 
-def _facing(tags: Tags, start: np.ndarray, end: np.ndarray) -> float:
-    along = math.atan2(end[1] - start[1], end[0] - start[0])
+def _facing(tags: Tags, along: float) -> float:
     return tags.get("heading", math.remainder(along + tags.get("orientation", 0), math.tau))

@@ -14,7 +14,7 @@ from tamp_graph.files.text import clean_name
 from tamp_graph.files.validation import validate
 from tamp_graph.maps.graph import GraphMap, Lane, Tags, length
 from tamp_graph.maps.lif_schema import Action, Edge, EdgeRules, Layout, LayoutFile, NodeRules
-from tamp_graph.maps.nurbs import thinned, trace
+from tamp_graph.maps.nurbs import tangents, thinned, trace
 from tamp_graph.maps.rmf import DEFAULT_LIFT_COST
 
 Rules = TypeVar("Rules", NodeRules, EdgeRules)
@@ -125,6 +125,7 @@ class _Reader:
                 shape.knotvector, shape.knotvector[:: len(shape.knotvector) - 1], (0, 1)
             ).tolist()
             tags["trajectory"] = {"degree": shape.degree, "knotVector": knots, "controlPoints": points}
+            tags |= _given({"tangents": tangents(line[1:-1])})
             line = thinned(line)
         cost = cost if self.floors[ends[0]] == self.floors[ends[1]] else max(cost, self._lift_cost)
         return Lane(

@@ -23,6 +23,13 @@ def trace(degree: int, knots: list[float], points: np.ndarray, weights: np.ndarr
     return weighted[:, :2] / weighted[:, 2:] if (weighted[:, 2] > 1e-12).all() else None
 
 
+def tangents(line: np.ndarray) -> list[float] | None:
+    """The angles at which it begins and ends. None if it stays on one spot."""
+    pieces = np.diff(line @ (1, 1j))
+    pieces = pieces[abs(pieces) > 1e-6]
+    return np.angle(pieces[[0, -1]]).tolist() if len(pieces) else None
+
+
 def thinned(line: np.ndarray) -> np.ndarray:
     """With only the points that it needs, by Douglas and Peucker's method."""
     points, kept, stretches = line @ (1, 1j), {0, len(line) - 1}, [(0, len(line) - 1)]

@@ -5,6 +5,7 @@ import pytest
 
 from tamp_graph import InputError, Planner, export_plan
 from tamp_graph.export.starter_site import MISSION
+from tamp_graph.export.waypoints import waypoints
 from tests.driving import planned
 from tests.layouts import both_ways, edge, layout, lif_site, lif_spec, node, quarter_circle
 
@@ -126,3 +127,10 @@ def test_a_stored_site_keeps_curves_limits_and_labels(cli, write, store, name):
 def test_one_layout_may_hold_the_maps_of_several_floors():
     nodes = [node("a", 0, 0), node("up", 0, 0, floor="top"), node("z", 3, 0, floor="top")]
     assert cost(layout(nodes, both_ways("a", "up", "z"), S=["z"])) == 13
+
+
+@pytest.mark.parametrize("off", [0, 0.005, -0.05])
+def test_a_pose_faces_along_a_curve_that_just_misses_its_node(off):
+    curved = edge("a", "c", trajectory=quarter_circle((0, off), (4, off), (4, 4 + off)))
+    poses = waypoints(Planner(lif_site(layout(NODES, [curved], S=["c"]))).plan("end(S)"))["r"]
+    assert [pose["yaw"] for pose in poses] == pytest.approx([0, math.pi / 2], abs=0.005)
