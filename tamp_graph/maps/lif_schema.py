@@ -1,22 +1,34 @@
 """The shape of a VDMA LIF 1.0 file. It is lenient, as the official examples fail the official schema."""
 
+import json
 import math
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from tamp_graph.files.validation import ForeignModel, Name, Number, SpeedLimit
 
 Keyword = Annotated[str, BeforeValidator(lambda word: str(word).strip().upper())]
 
 
+def _writable(value: Any) -> Any:
+    try:
+        json.dumps(value, ensure_ascii=False).encode()
+    except UnicodeEncodeError:
+        raise ValueError("it holds half of a Unicode surrogate pair. Remove it") from None
+    return value
+
+
+Text = Annotated[str, AfterValidator(_writable)]
+
+
 class Parameter(ForeignModel):
-    key: str
-    value: Any = ""
+    key: Text
+    value: Annotated[Any, AfterValidator(_writable)] = ""
 
 
 class Action(ForeignModel):
-    actiontype: str
+    actiontype: Text
     requirementtype: Keyword = ""
     required: bool = False
     """Drafts had this in place of `requirementType`."""
@@ -66,7 +78,7 @@ class EdgeRules(ForeignModel):
 
 class Node(ForeignModel):
     nodeid: Name
-    mapid: str = ""
+    mapid: Text = ""
     nodeposition: Point
     vehicletypenodeproperties: list[NodeRules] = Field([])
 
@@ -87,7 +99,7 @@ class Station(ForeignModel):
 
 
 class Layout(ForeignModel):
-    layoutlevelid: str = ""
+    layoutlevelid: Text = ""
     nodes: list[Node] = Field([])
     edges: list[Edge] = Field([])
     stations: list[Station] = Field([])
