@@ -7,6 +7,7 @@ import cmath
 import itertools
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
@@ -93,9 +94,8 @@ def is_building(document: dict[str, Any]) -> bool:
 
 
 def graphs_in(document: Any) -> list[int]:
-    return sorted(
-        {lane.graph_idx for lanes in _lanes(validate(_Building, document)).values() for *_, lane in lanes}
-    )
+    levels = _lanes(validate(_Building, document)).values()
+    return sorted({lane.graph_idx for lanes in levels for *_, lane in lanes if lane.graph_idx >= 0})
 
 
 def read_building(
@@ -193,6 +193,11 @@ def _transforms(building: _Building, path: Path) -> dict[str, _Transform]:
         )
     name = _level_named(building, "", "reference_level_name")
     reference, scale = building.levels[name], _scale(name, building.levels[name], path)
+    for other, level in building.levels.items():
+        if len(building.levels) > 1 and len(_marks(level)) < len(level.fiducials):
+            _log.warning(
+                "%s: fiducials of level %s share a name, so they are ignored. Rename them.", path, other
+            )
     aligned = {other: _aligned(level, reference, scale) for other, level in building.levels.items()}
     return {other: found for other, found in aligned.items() if found} | {
         name: lambda x, y: scale * complex(x, -y)
@@ -212,10 +217,16 @@ def _scale(name: str, level: _Level, path: Path) -> float:
     return fmean(scales or [1.0])
 
 
+def _marks(level: _Level) -> dict[str | None, complex]:
+    """The fiducials that their names tell apart."""
+    counts = Counter(name for *_, name in level.fiducials)
+    return {name: complex(x, -y) for x, y, name in level.fiducials if counts[name] == 1}
+
+
 def _aligned(level: _Level, reference: _Level, scale: float) -> _Transform | None:
     """By the mean turn and the mean stretch between each two fiducials that both levels have."""
-    known = {name: complex(x, -y) for x, y, name in reference.fiducials}
-    shared = [(complex(x, -y), known[name]) for x, y, name in level.fiducials if name in known]
+    known = _marks(reference)
+    shared = [(at, known[name]) for name, at in _marks(level).items() if name in known]
     spans = ((a[0] - b[0], a[1] - b[1]) for a, b in itertools.combinations(shared, 2))
     changes = [own / theirs for own, theirs in spans if min(abs(own), abs(theirs)) > 1e-9]
     if not changes:

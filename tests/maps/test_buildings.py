@@ -103,3 +103,18 @@ def test_faults(cli, write, document, words):
     result = cli("init", write("a.building.yaml", document))
     assert result.code == 2
     assert words in " ".join(result.err.split())
+
+
+def test_fiducials_that_share_a_name_do_not_move_a_level(site, caplog):
+    document = building()
+    document["levels"]["ground"]["fiducials"] += [[0, 30, ""], [70, 30, ""]]
+    document["levels"]["attic"]["fiducials"] += [[-60, 0, ""], [-60, 140, ""]]
+    assert site(document).map.points == pytest.approx(site().map.points)
+    assert "level attic share a name" in caplog.text
+
+
+def test_init_passes_over_a_graph_that_cannot_be_chosen(cli, write):
+    document = building()
+    document["levels"]["ground"]["lanes"].append(lane(0, 1, graph=-1))
+    assert cli("init", write("a.building.yaml", document), "-o", "site.yaml").code == 0
+    assert cli("plan", "site.yaml", MISSION).code == 0
