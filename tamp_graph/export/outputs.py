@@ -73,7 +73,7 @@ class Outputs:
         if self._export and plan.robots:
             written, self._exports = export_plan(plan, *self._export, vda_version=self._vda_version), []
             count = f"{len(written)} file{'s' * (len(written) != 1)}"
-            logging.getLogger("tamp_graph").info("Wrote %s to %s.", count, self._export[1])
+            logging.getLogger("tamp_graph").info("Wrote %s to %s%s", count, self._export[1], os.sep)
         if self._plot:
             from tamp_graph.export.pictures.draw import draw_plan  # matplotlib is slow to import
 

@@ -54,8 +54,10 @@ def _region(site: Site, region: Region) -> Json:
     rows, columns = np.divmod(region.nodes, site.map.width)
     firsts = np.flatnonzero((np.diff(region.nodes, prepend=-2) != 1) | (columns == 0))
     runs = np.column_stack([rows[firsts], columns[firsts], np.diff(firsts, append=len(rows))])
-    middle = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
-    return about | {"runs": runs.tolist(), "middle": site.map.position(region.nodes[middle])}
+    points = site.map.coordinates(region.nodes)
+    offsets = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    middle = points.mean(axis=0) if offsets.min() < site.map.step else points[offsets.argmin()]
+    return about | {"runs": runs.tolist(), "middle": middle.tolist()}
 
 
 def _graph(graph: GraphMap) -> Json:

@@ -29,14 +29,20 @@ def search(
 
 
 def schedule(
-    version: SiteVersion, situation: Situation, mission: Formula, routes: Solution, budget: Budget
+    version: SiteVersion,
+    situation: Situation,
+    mission: Formula,
+    routes: Solution,
+    budget: Budget,
+    *,
+    improve: bool = True,
 ) -> Solution:
     with budget.loading():
         from tamp_graph.traffic.scheduler import make_collision_free
         from tamp_graph.traffic.warm_up import load_kernels
 
         load_kernels()
-    return make_collision_free(version.roadmap(budget), situation, mission, routes, budget)
+    return make_collision_free(version.roadmap(budget), situation, mission, routes, budget, improve=improve)
 
 
 def satisfiable(
@@ -45,7 +51,7 @@ def satisfiable(
     """None where a limit came before the answer."""
     solution = _search_directly(version, situation, mission, budget, None)
     if collision_free and solution.paths:
-        solution = schedule(version, situation, mission, solution, budget)
+        solution = schedule(version, situation, mission, solution, budget, improve=False)
     return None if solution.status == "unknown" else solution.status != "infeasible"
 
 

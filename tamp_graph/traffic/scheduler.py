@@ -45,11 +45,17 @@ class _Schedule(NamedTuple):
 
 
 def make_collision_free(
-    roadmap: Roadmap, situation: Situation, mission: Formula, plain: Solution, budget: Budget
+    roadmap: Roadmap,
+    situation: Situation,
+    mission: Formula,
+    plain: Solution,
+    budget: Budget,
+    *,
+    improve: bool = True,
 ) -> Solution:
     """No schedule beats the plain optimum, so one that equals it is optimal too.
 
-    Time is minimized if `plain` claims a makespan.
+    Time is minimized if `plain` claims a makespan. Without `improve`, the first schedule will do.
     """
     traffic, formula = Traffic(roadmap, situation, budget), merge_choices(goal_formula(situation, mission))
     if reason := lack_of_room(traffic, formula):
@@ -64,7 +70,7 @@ def make_collision_free(
             suppress(OutOfTime, TooLarge),
             budget.reporter.stage("Keeping robots apart"),
         ):
-            search.run()
+            search.run(improve=improve)
     except NoSchedule as proof:
         return Solution("infeasible", reason=str(proof))
     if search.best is None:
@@ -97,13 +103,15 @@ class _Search:
         )
         traffic.budget.shown = math.inf, self.bound
 
-    def run(self) -> None:
+    def run(self, *, improve: bool) -> None:
         traded = self._trade()
-        if traded and self._is_good_enough(traded):
+        if traded and (not improve or self._is_good_enough(traded)):
             return
         if (self.timed or not traded) and (board := self._take_turns(patient=not traded)):
             self._offer(board.trips, board.duties)
         assert self.best
+        if not improve:
+            return
         if not self.timed:
             self._prove(_STATES_FOR_A_GLANCE)
         board = Board(self._traffic, self._errands, self.best.duties, self.best.trips)

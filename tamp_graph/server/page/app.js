@@ -7,6 +7,7 @@ export const app = {
   tab: null,
   site: null, // a Floorplan
   floor: "",
+  scale: 1, // pixels for each unit of the map
   state: null, // the shared state, if the site has one
   mission: "",
   shown: null, // {plan, mission}, and for a plan that may be committed also {request, revision}

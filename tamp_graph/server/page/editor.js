@@ -20,7 +20,6 @@ function takeTool(name, target = null) {
   sketching.sketch();
   const tool = sketching[name]?.((drawn) => place(name === "robot" ? "robots" : "regions", drawn)) ?? null;
   if (tool && target) tool.hint = `${target[1]}: ${tool.hint}`;
-  $("finish").hidden = !tool?.finish;
   update({ tool });
 }
 
@@ -106,7 +105,6 @@ $("download").onclick = attempt(async () => {
   fill($("saved"), `${where} Then run `, html("code", {}, "tamp-graph build"), " on it to share the site.");
 });
 $("tools").onchange = ({ target }) => takeTool(target.value);
-$("finish").onclick = () => app.tool.finish();
 $("radius").onchange = () => edit((copy) => (copy.robot_radius = $("radius").valueAsNumber || 0));
 $("undo").onclick = undo;
 $("redo").onclick = redo;

@@ -75,8 +75,11 @@ class GridPlan extends Floorplan {
     return region.runs.reduce((sum, run) => sum + run[2], 0);
   }
 
+  /** Where its name goes. On a plain grid that is its top edge, which no route runs along. */
   anchors(region) {
-    return [this.point(region.middle)];
+    const middle = this.point(region.middle);
+    const top = region.runs.find(([, column, length]) => column - 1 < middle.x && middle.x < column + length);
+    return [this.grid.metric || !top ? middle : { ...middle, y: top[0] - 0.5 }];
   }
 
   /** The points of one move, and the seconds that it takes. */

@@ -9,11 +9,13 @@ import { onScreen, ySign } from "./viewport.js";
 const MOST_ARROWS = 600;
 const MOST_LABELS = 400;
 const [LETTER_WIDTH, LINE_HEIGHT] = [7, 14];
-const SPECK = 4; // cells
+const [SPECK_CELLS, SPECK_PIXELS] = [4, 12];
 
 let labels = [];
 
 const isHere = (point) => point.floor === app.floor;
+const isScattered = (region) =>
+  !region.runs || (!region.outlines.length && app.site.grid.step * app.scale < SPECK_PIXELS && app.site.size(region) <= SPECK_CELLS * region.runs.length);
 
 function cells({ grid, transform }) {
   const picture = ({ url, width, height }) => svg("image", { href: url, width, height, preserveAspectRatio: "none" });
@@ -46,11 +48,10 @@ function shapeOf(region) {
     return [svg("path", { class: "spots", d }), edge];
   }
   const d = region.runs.map(([row, column, length]) => `M${column} ${row}h${length}v1h${-length}z`).join("");
-  const specks = site.grid.metric && !outlines && site.size(region) <= SPECK * region.runs.length;
   const dots = region.runs.map(([row, column]) => site.corner(column + 0.5, row + 0.5));
   return [
     svg("path", { class: "cells", d, transform: `${site.transform} scale(${site.grid.step})` }),
-    specks && svg("path", { class: "spots", d: dotsAt(dots) }),
+    isScattered(region) && svg("path", { class: "spots", d: dotsAt(dots) }),
     edge,
   ];
 }
@@ -70,7 +71,7 @@ function drawRegions() {
     .slice(0, MOST_LABELS)
     .map(({ at, region }) => {
       const text = region.name + ({ shut: " (closed)", avoided: " (avoid)" }[roles.get(region.name)] ?? "");
-      return { at, text, element: pinned(at, svg("text", { y: -15, class: classOf(region) }, text)) };
+      return { at, text, element: pinned(at, svg("text", { y: isScattered(region) ? -15 : site.grid.metric ? 4 : 13, class: classOf(region) }, text)) };
     });
   fill($("labels"), labels.map((label) => label.element));
   hideCrowdedLabels();

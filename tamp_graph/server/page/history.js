@@ -25,7 +25,7 @@ function item({ number, mission, by, at, plan }) {
   const summary = html(
     "button",
     { "data-key": number, "aria-pressed": String(open), onclick },
-    html("strong", {}, `No. ${number} · ${figure(plan.cost)}${app.site.unit} in ${figure(plan.makespan)} s`),
+    html("strong", {}, `No. ${number} · distance ${figure(plan.cost)}${app.site.unit}, ${figure(plan.makespan)} s`),
     html("code", {}, mission),
     html("span", { class: "note" }, `${when} · ${by}`),
   );

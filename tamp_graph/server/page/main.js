@@ -39,6 +39,7 @@ async function draw(source) {
   const site = floorplanOf(scene);
   update({ site, floor: site.point(site.robots[0].at).floor, shown: null, tracks: null });
   fit();
+  update({ floor: app.floor }); // specks are drawn by the scale
   $("about").textContent = site.description;
 }
 

@@ -52,4 +52,6 @@ function commitButton({ plan: { number }, request, revision }) {
 }
 
 watch("shown state", () => fill($("result"), app.shown?.request && resultOf(app.shown, commitButton(app.shown))));
+form.onchange = ({ target }) => ["minimize", "apart"].includes(target.name) && showPlan(null);
+watch("mission", () => app.shown?.request && app.shown.mission !== app.mission && showPlan(null));
 watch("source tab", () => searching?.abort());

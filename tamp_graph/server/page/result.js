@@ -22,6 +22,8 @@ const FORMATS = [
   ["Plan as JSON"],
 ];
 
+const rough = (value) => figure(Number(value.toPrecision(2)));
+
 /** Put a plan on the map and the timeline, or with null take it off. */
 export function showPlan(shown, time = 0) {
   update({ shown, time, tracks: shown && tracksOf(shown.plan, app.site) });
@@ -31,7 +33,7 @@ export function resultOf({ plan, mission }, ...actions) {
   const routes = Object.entries(plan.robots);
   const scheduled = routes.some(([, route]) => route.waits);
   const how = plan.solver === "graph" ? "From the stored graph" : "Searched";
-  const took = plan.seconds < 1 ? `${figure(1000 * plan.seconds)} ms` : `${figure(plan.seconds)} s`;
+  const took = plan.seconds < 1 ? `${rough(1000 * plan.seconds)} ms` : `${rough(plan.seconds)} s`;
   const fits = !routes.length || app.tracks;
   return html(
     "div",

@@ -2,7 +2,7 @@
 
 import { app, update, watch } from "./app.js";
 import { $, fill, svg } from "./dom.js";
-import { glyph, lineThrough, lookOf, pinned, placeAt } from "./marks.js";
+import { dotsAt, glyph, lineThrough, lookOf, pinned, placeAt } from "./marks.js";
 import { pointOn } from "./tracks.js";
 
 const CALLS = { pick: "M0-7L7 5H-7z", drop: "M0 7L7-5H-7z", work: "M-5-5h10v10h-10z" };
@@ -25,6 +25,7 @@ function route(name, { frames, stops }) {
     { style },
     svg("path", { class: "casing", d, "stroke-dasharray": dashes }),
     svg("path", { class: "route", d, "stroke-dasharray": dashes }),
+    frames.length > 1 && frames[0].floor === app.floor && svg("path", { class: "start", d: dotsAt([frames[0]]) }),
     frames.length > 1 && call(frames.at(-1), END),
     stops.map((stop) => call(stop.at, CALLS[stop.action])),
     rides.map(([at, floor]) => pinned(at, svg("text", { class: "lift", y: 20 }, `to ${floor}`))),

@@ -124,6 +124,7 @@ map.onkeydown = (event) => {
   hover(middle());
 };
 
+$("finish").onclick = () => app.tool.finish();
 $("zoom-in").onclick = () => zoom(1.4);
 $("zoom-out").onclick = () => zoom(1 / 1.4);
 $("zoom-fit").onclick = fit;
@@ -131,5 +132,6 @@ new ResizeObserver(() => (view.moved && app.site ? show(false) : fit())).observe
 
 watch("tool", () => {
   $("hint").textContent = app.tool?.hint ?? "";
+  $("finish").hidden = !app.tool?.finish;
   map.classList.toggle("drawing", Boolean(app.tool?.cancel));
 });
