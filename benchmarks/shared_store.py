@@ -26,7 +26,7 @@ from tamp_graph.basis.build import build_graph
 from tamp_graph.basis.graph import BasisGraph
 from tamp_graph.planner.building import nets_of
 from tamp_graph.store import open_store
-from tests.server import Server
+from tests.neo4j_server import Server
 
 READERS = 32
 LOAD_SECONDS = 180

@@ -4,20 +4,19 @@ Needs Playwright and a `chromium` on PATH. Run from the checkout: python -m scri
 """
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
 
-from tests.server import ROOT, Server
+from tests.neo4j_server import ROOT, Server
+from tests.serving import chromium
 
 MISSION = "visit(finished) and visit(raw2) and end(wash1) and end(wash2)"
 LOADS = "carry(receiving, rack_a) and carry(rack_b, rack_a)"
-OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 def run(page: Page, command: str) -> None:
@@ -38,8 +37,7 @@ def printed_query(server: Server, site: str, *arguments: str) -> str:
 
 @contextmanager
 def logged_in(server: Server) -> Iterator[Page]:
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 1300, "height": 900})
         page.goto(f"{server.browser}?dbms={server.address}")
         page.locator("[data-testid=username]").fill(server.login["NEO4J_USERNAME"])

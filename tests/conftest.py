@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from tamp_graph.cli import main
-from tests.server import Server
+from tests.neo4j_server import Server
 
 # A shell has its background jobs ignore Ctrl-C, which the processes that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

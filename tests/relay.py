@@ -6,10 +6,11 @@ from contextlib import suppress
 
 
 class Relay:
-    def __init__(self, address):
+    def __init__(self, address, port=0):
         self._server = "127.0.0.1", int(address.rpartition(":")[2])
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.address = f"bolt://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._listener = socket.create_server(("127.0.0.1", port))
+        self.port = self._listener.getsockname()[1]
+        self.address = f"bolt://127.0.0.1:{self.port}"
         self.freeze_at = None
         """Bytes. Once a client sends them, nothing passes in either direction, on any connection."""
         self.cut_once_sent = self.cut_after = None

@@ -8,10 +8,11 @@ import zipfile
 import pytest
 import yaml
 
-from tests.server import ROOT
+from tests.neo4j_server import ROOT
+from tests.serving import Served
 
 
-def test_a_wheel_plans_on_both_stores_away_from_the_checkout(tmp_path, neo4j, name, write):
+def test_a_wheel_plans_on_both_stores_away_from_the_checkout(tmp_path, neo4j, name, write, monkeypatch):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
     )
@@ -28,6 +29,10 @@ def test_a_wheel_plans_on_both_stores_away_from_the_checkout(tmp_path, neo4j, na
     for store in ("folder", neo4j):
         plan = json.loads(run("-m", "tamp_graph", "plan", site, "Π2 ∧ π3 ∧ ¬Π1", "--store", store, "--json"))
         assert (plan["solver"], plan["cost"]) == ("graph", 3)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "installed"))
+    with Served(site) as served:
+        for file in (ROOT / "tamp_graph/server/page").iterdir():
+            assert served.http.get(f"/page/{file.name}").content == file.read_bytes()
 
 
 def test_compose_publishes_on_loopback_only_and_holds_no_password():

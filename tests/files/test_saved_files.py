@@ -9,7 +9,7 @@ import yaml
 
 from scripts import site_schema
 from tamp_graph import InputError, LimitError, Site, limits
-from tests.server import ROOT
+from tests.neo4j_server import ROOT
 
 SITE = """name: 1e3
 map:

@@ -13,8 +13,8 @@ from tamp_graph.basis.estimate import estimate
 from tamp_graph.net.petri import PetriNet
 from tamp_graph.planner.api import CONSTRUCTIONS
 from tests.generate import random_mission, random_site
+from tests.neo4j_server import ROOT
 from tests.oracle import Oracle, text
-from tests.server import ROOT
 from tests.sites import grid
 
 each_construction = pytest.mark.parametrize("construction", CONSTRUCTIONS)

@@ -12,7 +12,7 @@ from tamp_graph import Planner, drop_site
 from tamp_graph.files.container import FORMAT_VERSION
 from tamp_graph.store.neo4j.connection import Connection
 from tamp_graph.store.neo4j.schema import create_schema
-from tests.server import ROOT
+from tests.neo4j_server import ROOT
 
 SITE_FILE, MISSION = ROOT / "examples/example1.yaml", "Π2 ∧ π3 ∧ ¬Π1"
 

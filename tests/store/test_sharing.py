@@ -19,7 +19,7 @@ from tamp_graph.runtime.reporting import QUIET
 from tamp_graph.store import open_store
 from tamp_graph.store.neo4j import rows, sweeper
 from tamp_graph.store.neo4j.connection import Connection
-from tests.server import Server
+from tests.neo4j_server import Server
 from tests.sites import grid, grid_spec
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tamp_graph import Planner, Site
-from tests.server import ROOT
+from tests.neo4j_server import ROOT
 from tests.sites import grid, grid_spec
 
 

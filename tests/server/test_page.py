@@ -1,0 +1,206 @@
+"""The page, in a real Chromium."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tamp_graph import Planner, Site
+from tests.layouts import both_ways, edge, layout, lif_spec, node, ros_spec
+from tests.server.conftest import FLOOR
+from tests.serving import Served, chromium, drag, name_it, on_screen
+from tests.sites import grid_spec
+
+expect.set_options(timeout=120_000)  # a first search may have to compile
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(browser):
+    """No script may fail, and nothing may be fetched from elsewhere."""
+    pages, faults = [], []
+
+    def open_page(served, fragment="", **options):
+        pages.append(page := browser.new_page(**options))
+        page.on("pageerror", faults.append)
+        page.on(
+            "request", lambda r: r.url.startswith((served.address, "data:", "blob:")) or faults.append(r.url)
+        )
+        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+        page.goto(f"{served.address}/{fragment}")
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert not faults
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def downloaded(page, name):
+    with page.expect_download(timeout=120_000) as download:
+        button(page, name).click()
+    download.value.save_as(path := Path("downloads", download.value.suggested_filename))
+    return path
+
+
+def is_at(page, robot, x, y):
+    mark = page.locator(".robot").filter(has=page.get_by_text(robot, exact=True))
+    expect(mark).to_have_attribute("transform", re.compile(rf"translate\({x} {y}\)"))
+
+
+def test_from_a_nav2_map_to_a_site_file_that_the_command_line_plans_at_the_same_cost(visit, cli):
+    blocked = np.zeros((120, 200), bool)
+    blocked[30:120, 95:105] = True
+    with Served(ros_spec(blocked, 0.05, origin=(-2, -1, 0))["file"]) as served:
+        page = visit(served)
+        expect(page.locator(".robot")).to_have_count(2)
+        page.get_by_label("Rectangle").check()
+        drag(page, (-1.5, 3.5), (-0.5, 4.5))
+        name_it(page, "pickup")
+        page.get_by_label("Polygon").check()
+        for corner in [(6, 3.5), (7.5, 3.5), (7, 4.5), (7, 4.5)]:
+            page.mouse.click(*on_screen(page, *corner))
+        name_it(page, "cold room")
+        page.get_by_label("Robot", exact=True).check()
+        page.mouse.click(*on_screen(page, 3, 3))
+        expect(page.get_by_role("alert")).to_contain_text("The nearest free position is")
+        page.mouse.click(*on_screen(page, 0.05, 3.05))
+        name_it(page, "tug")
+        button(page, "Delete pickup").click()
+        expect(page.locator("#labels text")).to_have_text(["cold room"])
+        page.keyboard.press("Control+z")
+        expect(page.locator("#labels text")).to_have_text(["pickup", "cold room"])
+
+        page.get_by_role("tab", name="Plan").click()
+        page.get_by_label("carry", exact=True).check()
+        for point in [(-1, 4), (6.9, 3.8)]:
+            page.mouse.click(*on_screen(page, *point))
+        expect(page.locator("#mission")).to_have_value(mission := 'carry(pickup, "cold room")')
+        button(page, "Plan").click()
+        expect(page.locator(".verdict")).to_contain_text("Proved optimal")
+        page.get_by_label("Format").select_option("Plan as JSON")
+        seen = json.loads(downloaded(page, "Export").read_text())
+        expect(page.locator(".result dd").first).to_have_text(f"{round(seen['cost'], 2):g} m")
+        page.get_by_role("tab", name="Edit").click()
+        file = downloaded(page, "Download site file")
+        assert served.http.get("/sites").json() == []
+    plan = cli("plan", file, mission, "--json").json()
+    assert (file.name, plan["status"], plan["cost"]) == ("floor.site.yaml", "optimal", seen["cost"])
+    assert plan["robots"]["tug"]["path"][0] == [0.05, 3.05]
+    assert plan["cost"] > 10
+
+
+def test_a_shift_by_keyboard_alone(visit, served, site):
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 0, 0)
+
+    def reach(selector):
+        for _ in range(60):
+            if page.locator(selector).and_(page.locator(":focus")).count():
+                return
+            page.keyboard.press("Tab")
+        pytest.fail(f"Tab does not reach {selector}")
+
+    reach("#mission")
+    page.keyboard.type("visit(zz) ")
+    page.keyboard.press("Escape")
+    expect(page.locator("#marks mark")).to_have_text("zz")
+    expect(page.locator("#fault")).to_contain_text("unknown region 'zz'")
+    page.keyboard.press("Control+a")
+    for typed in ("car", "a", "b"):
+        page.keyboard.type(typed)
+        page.keyboard.press("Tab")
+    expect(page.locator("#mission")).to_have_value("carry(a, b)")
+    page.keyboard.press("Enter")
+    expect(page.locator(".track .stop")).to_have_text(["pick a", "drop b"])
+    reach("#time")
+    page.keyboard.press("End")
+    is_at(page, "r1", 6, 0)
+    reach("[data-key=commit]")
+    page.keyboard.press("Enter")
+    expect(page.locator(".result")).to_contain_text("Committed as no. 1")
+
+    reach("#tab-plan")
+    page.keyboard.press("ArrowRight")
+    reach("[aria-label='Close c']")
+    page.keyboard.press("Enter")
+    expect(page.locator("[aria-label='Open c']")).to_be_focused()
+    reach("#map")
+    page.keyboard.press("Enter")
+    expect(page.locator(".cross")).to_have_count(1)
+    state = served.http.get(f"/sites/{site}/state").json()
+    assert (state["at"]["r1"], state["closed"]) == ([6, 0], ["c", [3, 1]])
+
+
+def test_conflicts_history_exports_and_others_changes(visit, served, site):
+    served.plan(site, "end(b)", commit=True)
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 6, 0)
+    served.http.patch(f"/sites/{site}/state", json={"at": {"r2": [1, 2]}})
+    is_at(page, "r2", 1, 2)
+    page.locator("#mission").fill("visit(a) and visit(d) and avoid(a)")
+    button(page, "Plan").click()
+    expect(page.locator(".infeasible code")).to_have_text(["visit(a)", "avoid(a)"])
+    page.get_by_role("tab", name="History").click()
+    page.get_by_text("No. 1").click()
+    is_at(page, "r1", 0, 0)
+    page.get_by_label("Format").select_option("VDA 5050 2.0")
+    order = json.loads(downloaded(page, "Export").read_text())
+    assert (order["version"], order["nodes"][-1]["nodeId"]) == ("2.0.0", "6_0")
+
+
+def test_the_timeline_agrees_with_the_planner_on_floors_speed_limits_and_waits(visit, served, folder, name):
+    low = layout(
+        [node("a", 0, 0), node("b", 4, 0), node("c", 4, 3)],
+        [*both_ways("a", "b", maxSpeed=0.5), *both_ways("b", "c"), edge("b", "up")],
+    )
+    high = layout(
+        [node("up", 4, 0, floor="loft"), node("far", 8, 0, floor="loft")], both_ways("up", "far"), F=["far"]
+    )
+    spec = lif_spec(low, high, robots={"r": "a", "q": {"at": "b", "speed": 0.25}}) | {"name": name}
+    Planner(Site.from_dict(spec), folder / "store").build()
+    page = visit(served, f"#sites/{name}")
+    is_at(page, "r", 0, 0)
+    page.locator("#mission").fill("end(F, r)")
+    for apart, at_b in ((False, 8), (True, None)):
+        page.get_by_label("Collision-free").set_checked(apart)
+        button(page, "Plan").click()
+        route = served.plan(name, "end(F, r)", collision_free=apart).json()["robots"]["r"]
+        expect(page.locator("#time")).to_have_attribute("max", str(route["duration"]))
+        page.locator("#time").fill(str((at_b or int(route["times"][1])) - 2))
+        is_at(page, "r", 3, 0)
+        page.locator("#time").fill(str(route["duration"] - 1))
+        is_at(page, "r", 7, 0)
+        expect(page.get_by_label("loft")).to_be_checked()
+
+
+def test_names_stay_text_behind_a_token_on_a_tablet(visit, write):
+    odd = '<img src=x onerror="throw 1">'
+    spec = grid_spec(FLOOR, odd)
+    spec["regions"] |= {odd: {"cells": [[5, 0]]}, "__proto__": {"cells": [[5, 2]]}}
+    spec["robots"] |= {"<b>r</b>": [1, 0]}
+    with Served(write("site.json", spec), token="let-me-in") as served:
+        page = visit(served, viewport={"width": 768, "height": 1024}, has_touch=True)
+        page.get_by_label("This server needs its token").fill("let-me-in")
+        page.keyboard.press("Enter")
+        expect(page.get_by_label(f"Name of {odd}")).to_have_value(odd)
+        page.get_by_label("Site", exact=True).select_option(label=odd)
+        for region in (odd, "__proto__"):
+            button(page, region).tap()
+        button(page, "Plan").tap()
+        expect(page.locator(".result .who")).to_have_text(["r1", "r2", "<b>r</b>"])
+        assert (page.locator("img").count(), page.locator("b").count()) == (1, 0)
+        assert len({glyph.get_attribute("d") for glyph in page.locator(".robot .glyph").all()}) == 3
+        assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [768, 1024]
