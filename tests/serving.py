@@ -91,8 +91,9 @@ def chromium():
 
 def on_screen(page, x, y):
     """The pixel of a point on the page's map."""
-    convert = "([x, y]) => new DOMPoint(x, y).matrixTransform(document.getElementById('world').getScreenCTM()).toJSON()"
-    point = page.evaluate(convert, [x, y])
+    point = page.evaluate(
+        "([x, y]) => new DOMPoint(x, y).matrixTransform(world.getScreenCTM()).toJSON()", [x, y]
+    )
     return point["x"], point["y"]
 
 

@@ -40,6 +40,12 @@ def run_as_process() -> None:
         _end_process()
 
 
+def end_at_once_on_interrupt() -> None:
+    """For a server, whose event loop would swallow KeyboardInterrupt, or print it."""
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: _end_process())
+
+
 def _end_process() -> NoReturn:
     """Without waiting for threads. A progress bar may be up, and hides the cursor."""
     with suppress(OSError):

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from tamp_graph.cli.interrupts import end_at_once_on_interrupt
 from tamp_graph.cli.options import StoreOption
 from tamp_graph.cli.terminal import TerminalReporter
 from tamp_graph.server.settings import TOKEN_VARIABLE, Settings
@@ -37,6 +38,7 @@ def serve(
         logging.getLogger("tamp_graph").handlers = [
             logging.NullHandler()
         ]  # each edit would repeat a map's notes
+        end_at_once_on_interrupt()
         print(address, flush=True)
 
     running.serve(sites or [], store, settings, TerminalReporter(), announce, _log)

@@ -173,4 +173,4 @@ def test_schemathesis_finds_no_500_and_no_answer_that_is_not_described(served, s
     options += ["--phases=examples,coverage,fuzzing", "--request-timeout=240", "--suppress-health-check=all"]
     run = subprocess.run([*command, *options], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-6000:]
-    assert served.log.count(f"POST /sites/{site}/plan 200") > 5
+    assert all(f"POST /sites/{site}/plan {status}" in served.log for status in (200, 400, 422))

@@ -30,9 +30,8 @@ def ask(served, **options):
     """A long search, on a connection that the test can close."""
     body = json.dumps({"mission": LONG, "time_limit": 100, **options})
     client = socket.create_connection(("127.0.0.1", served.http.base_url.port))
-    client.sendall(
-        f"POST /sites/hall/plan HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode()
-    )
+    head = f"POST /sites/hall/plan HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}"
+    client.sendall(f"{head}\r\n\r\n{body}".encode())
     return client
 
 
