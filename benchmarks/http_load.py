@@ -25,7 +25,7 @@ def load(
     go_on: Callable[[int], bool],
     judge: Callable[[int, bytes], str] = lambda *_: "answered",
 ) -> list[Sample]:
-    """Each client has one connection, and asks again when it has its answer. `go_on` gets the count so far."""
+    """Each client has a connection, and asks again on its answer. `go_on` gets the count so far."""
     samples: list[Sample] = []
 
     async def client(number: int) -> None:
