@@ -3,6 +3,11 @@
 #   export NEO4J_USERNAME=neo4j NEO4J_PASSWORD=...    # at least 8 characters, no `/`, no `-` first
 #   docker compose up --detach --wait
 #   export TAMP_GRAPH_STORE=bolt://127.0.0.1:7687
+#
+# And a server on that store, at http://127.0.0.1:8000/
+#
+#   export TAMP_GRAPH_TOKEN=...                       # long and random
+#   docker compose up --detach --wait --build server
 services:
   neo4j:
     image: neo4j:5.26-community
@@ -39,5 +44,24 @@ services:
       retries: 24
       start_period: 20s
 
+  server:
+    build: .
+    profiles: [server]
+    restart: unless-stopped
+    init: true
+    stop_grace_period: 3m # the longest search may finish
+    depends_on:
+      neo4j: {condition: service_healthy}
+    ports:
+      - "127.0.0.1:8000:8000"
+    environment:
+      TAMP_GRAPH_STORE: bolt://neo4j:7687
+      TAMP_GRAPH_TOKEN: "${TAMP_GRAPH_TOKEN:-}"
+      NEO4J_USERNAME: neo4j
+      NEO4J_PASSWORD: "${NEO4J_PASSWORD}"
+    volumes:
+      - caches:/home/tamp
+
 volumes:
   data:
+  caches:

@@ -1,6 +1,8 @@
 import hashlib
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -8,13 +10,24 @@ import zipfile
 import pytest
 import yaml
 
+from tamp_graph import InputError
+from tamp_graph.server.settings import Settings
 from tests.neo4j_server import ROOT
 from tests.serving import Served
 
 
-def test_a_wheel_plans_on_both_stores_away_from_the_checkout(tmp_path, neo4j, name, write, monkeypatch):
+def in_dockerfile(instruction):
+    return re.findall(rf"^{instruction} (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+
+
+def test_a_wheel_from_the_images_files_plans_on_both_stores(tmp_path, neo4j, name, write, monkeypatch):
+    (source := tmp_path / "source").mkdir()
+    for copied in (each for line in in_dockerfile("COPY") for each in line.split()[:-1]):
+        assert f"!{copied}" in (ROOT / ".dockerignore").read_text().split()
+        copy = shutil.copytree if (ROOT / copied).is_dir() else shutil.copy
+        copy(ROOT / copied, source / copied)
     subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=source, check=True
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("installed")
     site = write(f"{name}.yaml", (ROOT / "examples/example1.yaml").read_text())
@@ -36,9 +49,18 @@ def test_a_wheel_plans_on_both_stores_away_from_the_checkout(tmp_path, neo4j, na
 
 
 def test_compose_publishes_on_loopback_only_and_holds_no_password():
-    service = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["neo4j"]
-    assert [port.split(":")[0] for port in service["ports"]] == ["127.0.0.1"] * 2
-    assert service["environment"]["NEO4J_AUTH"].startswith("neo4j/${NEO4J_PASSWORD:?")
+    neo4j, server = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"].values()
+    assert [port.split(":")[0] for port in neo4j["ports"] + server["ports"]] == ["127.0.0.1"] * 3
+    assert neo4j["environment"]["NEO4J_AUTH"].startswith("neo4j/${NEO4J_PASSWORD:?")
+    assert server["environment"]["NEO4J_PASSWORD"] == "${NEO4J_PASSWORD}"
+    assert server["environment"]["TAMP_GRAPH_TOKEN"] == "${TAMP_GRAPH_TOKEN:-}"
+
+
+def test_the_images_command_needs_a_token():
+    *command, host = json.loads(*in_dockerfile("ENTRYPOINT"))
+    assert command == ["tamp-graph", "serve", "--host"]
+    with pytest.raises(InputError, match="TAMP_GRAPH_TOKEN"):
+        Settings(host)
 
 
 @pytest.mark.parametrize(

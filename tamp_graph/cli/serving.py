@@ -35,9 +35,8 @@ def serve(
     from tamp_graph.server import running  # FastAPI is slow to import
 
     def announce(address: str) -> None:
-        logging.getLogger("tamp_graph").handlers = [
-            logging.NullHandler()
-        ]  # each edit would repeat a map's notes
+        # Each edit would repeat a map's notes.
+        logging.getLogger("tamp_graph").handlers = [logging.NullHandler()]
         end_at_once_on_interrupt()
         print(address, flush=True)
 

@@ -43,6 +43,7 @@ def init(
     emit(f"Wrote {output}. Try:")
     emit(f"  tamp-graph show {shlex.quote(str(output))} --plot site.png")
     emit(f"  tamp-graph plan {shlex.quote(str(output))} '{MISSION}' --plot plan.png")
+    emit(f"  tamp-graph serve {shlex.quote(str(output))}")
 
 
 def build(

@@ -71,7 +71,7 @@ def starter_site(map_file: Path, site_file: Path) -> str:
     relative = os.path.relpath(map_file.parent.resolve() / map_file.name, site_file.parent.resolve())
     lines = [
         f"# A tamp-graph site. Positions are {units}.",
-        "# `tamp-graph show THIS-FILE --plot site.png` draws it with axes, to help you find them.",
+        "# `tamp-graph serve THIS-FILE` opens an editor, where you draw regions and place robots.",
         f"name: {_written(clean_name(_stem(map_file)))}",
         "map:",
         f"  file: {_written(Path(relative).as_posix())}  # relative to this file",

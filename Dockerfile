@@ -1,0 +1,18 @@
+# The server. It listens on every address of its container, and so starts only with TAMP_GRAPH_TOKEN set.
+FROM python:3.13-slim
+
+WORKDIR /source
+COPY pyproject.toml README.md ./
+COPY cypher cypher
+COPY tamp_graph tamp_graph
+RUN pip install --no-cache-dir . && useradd --create-home tamp
+
+# Compiled kernels, cached distances and, unless TAMP_GRAPH_STORE names another, the store are all under here.
+USER tamp
+WORKDIR /home/tamp
+ENV NUMBA_CACHE_DIR=/home/tamp/.cache/kernels
+
+EXPOSE 8000
+HEALTHCHECK --interval=10s --start-period=30s \
+  CMD ["python", "-c", "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/health')"]
+ENTRYPOINT ["tamp-graph", "serve", "--host", "0.0.0.0"]
