@@ -11,16 +11,16 @@ from tests.sites import grid
 
 
 def test_threads_share_queries_and_each_gets_its_own_plan(neo4j, name, monkeypatch):
-    site, sizes, read = grid("1a.b.c .d.#.2 e...f.", name), [], Connection.read
+    site, sizes, read = grid("1a.b.c .d.#.2 e...f.", name), [], Connection._read
     missions = [f"visit({a}) and end({b}) and avoid({c})" for a in "abcdef" for b in "abcdef" for c in "adf"]
     expected = [Planner(site).plan(mission).cost for mission in missions]
     Planner(site, neo4j).build()
 
-    def record(self, query, /, **parameters):
+    def record(self, query, parameters, bookmarks):
         sizes.append(len(parameters.get("questions", ())))
-        return read(self, query, **parameters)
+        return read(self, query, parameters, bookmarks)
 
-    monkeypatch.setattr(Connection, "read", record)
+    monkeypatch.setattr(Connection, "_read", record)
     with Planner(name, neo4j) as planner, ThreadPoolExecutor(16) as pool:
         assert [plan.cost for plan in pool.map(planner.plan, missions)] == expected
     assert max(sizes) > 2

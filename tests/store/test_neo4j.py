@@ -26,13 +26,13 @@ def operators(plan):
 
 
 def test_planning_by_name_only_seeks_and_only_reads(neo4j, server, name, built, monkeypatch):
-    sent, read = [], Connection.read
+    sent, read = [], Connection._read
 
-    def record(self, query_name, /, **parameters):
+    def record(self, query_name, parameters, bookmarks):
         sent.append((query_name, parameters))
-        return read(self, query_name, **parameters)
+        return read(self, query_name, parameters, bookmarks)
 
-    monkeypatch.setattr(Connection, "read", record)
+    monkeypatch.setattr(Connection, "_read", record)
     monkeypatch.delattr(Connection, "transact")
     with Planner(name, neo4j) as planner:
         assert [planner.plan(mission).cost for mission in (MISSION, "end(a) and avoid(a)")] == [8, None]
@@ -44,6 +44,25 @@ def test_planning_by_name_only_seeks_and_only_reads(neo4j, server, name, built, 
             assert summary.query_type == "r"
             assert any("IndexSeek" in operator for operator in used)
             assert not [operator for operator in used if "Scan" in operator], query_name
+
+
+def test_a_mission_waits_for_its_own_clients_commits_and_for_no_other(neo4j, name, built, monkeypatch):
+    waited_for, read = [], Connection._read
+
+    def record(self, query_name, parameters, bookmarks):
+        if query_name == "read/target":
+            waited_for.append(frozenset(bookmarks.get_bookmarks()))
+        return read(self, query_name, parameters, bookmarks)
+
+    monkeypatch.setattr(Connection, "_read", record)
+    with Planner(name, neo4j) as planner, Planner(name, neo4j) as other:
+        for writer in (other, other, planner):
+            planner.plan(MISSION)
+            writer.state(close=["a"])
+            writer.state(reset=True)
+        assert len(set(waited_for)) == 1
+        planner.plan(MISSION)
+        assert len(set(waited_for)) == 2
 
 
 def test_routing_and_a_named_database(neo4j, name, built, monkeypatch, cli):

@@ -8,6 +8,7 @@ from threading import Event
 from typing import Any, TypeVar
 
 from neo4j import READ_ACCESS, WRITE_ACCESS, GraphDatabase, ManagedTransaction, Record, RoutingControl
+from neo4j.api import BookmarkManager, Bookmarks
 from neo4j.exceptions import AuthError, ConfigurationError, DriverError, Neo4jError
 
 from tamp_graph.errors import InputError, ReadOnlyStoreError, StoreError
@@ -82,12 +83,16 @@ class Connection:
         self._watch(lambda: self._ping(READ_ACCESS), READ_ACCESS)
 
     def read(self, name: str, /, **parameters: Any) -> list[Record]:
-        def run() -> list[Record]:
-            return self.driver.execute_query(
-                query(name), parameters, RoutingControl.READ, self.database, result_transformer_=list
-            )
+        return self._read(name, parameters, self.driver.execute_query_bookmark_manager)
 
-        return self._watch(run, READ_ACCESS)
+    def peek(self, name: str, /, **parameters: Any) -> list[Record]:
+        """A read that leaves no bookmark, so in a cluster the next may see an earlier moment.
+
+        A bookmark names the newest commit by anyone. The next query would wait for that to be applied, and
+        during a build that is thousands of markings.
+        """
+        so_far = Bookmarks.from_raw_values(self.driver.execute_query_bookmark_manager.get_bookmarks())
+        return self._read(name, parameters, GraphDatabase.bookmark_manager(so_far))
 
     def write(self, name: str, /, **parameters: Any) -> list[Record]:
         return self.transact(lambda transaction: transaction.run(name, **parameters))
@@ -108,6 +113,19 @@ class Connection:
     def close(self) -> None:
         """The driver says goodbye on each connection, which blocks on one that the server does not read."""
         wait([detach(self.driver.close)], _CLOSING_SECONDS)
+
+    def _read(self, name: str, parameters: dict[str, Any], bookmarks: BookmarkManager) -> list[Record]:
+        def run() -> list[Record]:
+            return self.driver.execute_query(
+                query(name),
+                parameters,
+                RoutingControl.READ,
+                self.database,
+                bookmark_manager_=bookmarks,
+                result_transformer_=list,
+            )
+
+        return self._watch(run, READ_ACCESS)
 
     def _ping(self, access: str) -> None:
         """An empty transaction on our database, tried once. In a cluster, `access` chooses the member.

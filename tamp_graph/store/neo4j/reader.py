@@ -1,11 +1,13 @@
 """The online stage on Neo4j: the filter and the walk to the root both run in Cypher."""
 
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
+from operator import or_
 from typing import Any
 
-import numpy as np
 from neo4j import Record
 
 from tamp_graph.basis.graph import Net, Run
@@ -17,7 +19,7 @@ from tamp_graph.store.formats import upgraded
 from tamp_graph.store.neo4j import fleet
 from tamp_graph.store.neo4j.batching import Batcher
 from tamp_graph.store.neo4j.connection import Connection, Vanished
-from tamp_graph.store.neo4j.summary import Candidates, Group, Summary
+from tamp_graph.store.neo4j.summary import Candidates, Group, Summary, lowest, members
 from tamp_graph.store.protocol import Entry, Replaced, StoredGraph, StoredSite
 from tamp_graph.store.soundness import check_site
 from tamp_graph.store.state import Change, State
@@ -47,7 +49,7 @@ class Version(StoredSite):
     def ask(self, query: str, **parameters: Any) -> Record:
         """A query that also tells the current version, and the state if that is news."""
         revision = self.state.revision if self.state else None
-        rows = self.connection.read(query, name=self.entry.name, revision=revision, **parameters)
+        rows = self.connection.peek(query, name=self.entry.name, revision=revision, **parameters)
         if not rows or rows[0]["current"] != self.entry.version:
             raise Replaced
         if rows[0]["state"] is not None:
@@ -98,25 +100,24 @@ class _Graph(StoredGraph):
             self._site.confirm()
             return None
         summary = self._summary
-        qualifying = np.logical_or.reduce([group.visited for group in groups])
-        lowest_occupied = min(int(group.occupied.argmax()) for group in groups)
-        first = np.append(
-            np.flatnonzero(qualifying)[:_FIRST_SEEKS], summary.visited_at_lowest[lowest_occupied]
-        )
-        best = self._seek(groups, first, self._site.entry.markings)
+        qualifying = rest = reduce(or_, (group.visited for group in groups))
+        for _ in range(_FIRST_SEEKS):
+            rest &= rest - 1
+        lowest_occupied = min(lowest(group.occupied) for group in groups)
+        rest &= ~(1 << summary.visited_at_lowest.item(lowest_occupied))
+        best = self._seek(groups, qualifying ^ rest, self._site.entry.markings)
         if best is None:
             raise self._site.damaged("markings are missing")
         if best.rank == summary.occupied_ranks[lowest_occupied]:
             return best
-        qualifying[first] = False
-        rest = np.flatnonzero(qualifying[: np.searchsorted(summary.visited_ranks, best.rank)])
-        return (self._seek(groups, rest, best.rank) if len(rest) else None) or best
+        rest &= (1 << bisect_left(summary.visited_ranks, best.rank)) - 1
+        return (self._seek(groups, rest, best.rank) if rest else None) or best
 
-    def _seek(self, groups: list[Group], visited: np.ndarray, below: int) -> Run | None:
+    def _seek(self, groups: list[Group], visited: int, below: int) -> Run | None:
         seeks = [
-            [self._summary.visited[chosen].tolist(), self._summary.occupied[group.occupied].tolist()]
+            [list(map(self._summary.visited.item, members(chosen))), group.occupied_sets.tolist()]
             for group in groups
-            if len(chosen := visited[group.visited[visited]])
+            if (chosen := visited & group.visited)
         ]
         found = self._batcher.ask({"seeks": seeks, "below": below})
         if not found:

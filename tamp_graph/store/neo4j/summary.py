@@ -1,11 +1,13 @@
 """What a client knows of a graph that stays on the server: enough to say where to seek."""
 
+import re
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tamp_graph.basis.graph import Markings
-from tamp_graph.mission.syntax import Formula, Term, conjuncts, literals, truth_table
+from tamp_graph.mission.syntax import And, Formula, Term, conjuncts, literals, truth_table
 from tamp_graph.net.scope import Scope
 
 
@@ -44,28 +46,41 @@ def _terms(formula: Formula) -> list[Term]:
     return [atom for atom, _ in literals(formula) if isinstance(atom, Term)]
 
 
+def lowest(mask: int) -> int:
+    return (mask & -mask).bit_length() - 1
+
+
+def members(mask: int) -> list[int]:
+    return [one.start() for one in re.finditer("1", bin(mask)[::-1])]
+
+
+def _mask(flags: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
 class Group(NamedTuple):
     """Masks over the summary's sets. Every pair of them satisfies the mission."""
 
-    visited: np.ndarray
-    occupied: np.ndarray
+    visited: int
+    occupied: int
+    occupied_sets: np.ndarray
 
 
 class Candidates:
+    """Masks are integers. An array operation gives up the GIL, which makes threads take turns at each."""
+
     def __init__(self, scope: Scope, summary: Summary) -> None:
-        self.summary = summary
+        kinds = {"visit": summary.visited, "end": summary.occupied}
+        self._all = {use: (1 << len(sets)) - 1 for use, sets in kinds.items()}
         self._columns = {
-            use: {name: sets >> bit & 1 == 1 for bit, name in enumerate(scope.bits(use))}
-            for use, sets in (("visit", summary.visited), ("end", summary.occupied))
+            use: {name: _mask(sets >> bit & 1 == 1) for bit, name in enumerate(scope.bits(use))}
+            for use, sets in kinds.items()
         }
+        self._all_beside = lru_cache(128)(partial(_all_beside, summary))
 
     def groups(self, mission: Formula) -> list[Group]:
         """The outcomes that satisfy the mission. Each visited set listed has a marking that does."""
-        masks = {
-            "visit": np.ones(len(self.summary.visited), bool),
-            "end": np.ones(len(self.summary.occupied), bool),
-        }
-        mixed = []
+        masks, mixed = dict(self._all), []
         for part in conjuncts(mission):
             kinds = {term.kind for term in _terms(part)}
             if len(kinds) == 1:
@@ -74,29 +89,33 @@ class Candidates:
                 mixed.append(part)
         groups = []
         for occupied in self._split(masks["end"], mixed):
-            visited = masks["visit"] & self._given(int(occupied.argmax()), mixed)
-            present = np.bitwise_or.reduce(self.summary.together[occupied], axis=0)
-            visited &= np.unpackbits(present, count=len(visited)).view(bool)
-            if visited.any():
-                groups.append(Group(visited, occupied))
+            group = self._all_beside(occupied)
+            if visited := group.visited & masks["visit"] & self._given(lowest(occupied), mixed):
+                groups.append(group._replace(visited=visited))
         return groups
 
-    def _column(self, term: Term) -> np.ndarray:
+    def _column(self, term: Term) -> int:
         return self._columns[term.kind][term.region]
 
-    def _split(self, occupied: np.ndarray, mixed: list[Formula]) -> list[np.ndarray]:
+    def _split(self, occupied: int, mixed: list[Formula]) -> list[int]:
         """Part the occupied sets so that the sets of one part agree on every `end` in `mixed`."""
-        parts = [occupied] if occupied.any() else []
+        parts = [occupied] if occupied else []
         for term in {term: None for part in mixed for term in _terms(part) if term.kind == "end"}:
             halves = (part & side for part in parts for side in (self._column(term), ~self._column(term)))
-            parts = [half for half in halves if half.any()]
+            parts = [half for half in halves if half]
         return parts
 
-    def _given(self, occupied: int, mixed: list[Formula]) -> np.ndarray | np.bool:
+    def _given(self, occupied: int, mixed: list[Formula]) -> int:
         """The visited sets that satisfy `mixed` beside one occupied set."""
-        table = np.True_
-        for part in mixed:
-            table = table & truth_table(
-                part, lambda term: self._column(term)[occupied if term.kind == "end" else slice(None)]
-            )
-        return table
+
+        def column(term: Term) -> int:
+            return -(self._column(term) >> occupied & 1) if term.kind == "end" else self._column(term)
+
+        return truth_table(And(tuple(mixed)), column)
+
+
+def _all_beside(summary: Summary, occupied: int) -> Group:
+    """Every visited set that some marking has with one of these occupied sets."""
+    chosen = members(occupied)
+    present = np.unpackbits(np.bitwise_or.reduce(summary.together[chosen], axis=0))
+    return Group(_mask(present), occupied, summary.occupied[chosen])
