@@ -33,8 +33,9 @@ class Draft:
         self._folder = path.absolute().parent
         self._last_map: tuple[MapSpec, tuple[Map, dict[str, list[str]]]] | None = None
         if self.is_bare:
-            written = parse_document(starter_site(path, path), path)
-            written |= {"map": written["map"] | {"file": path.resolve().as_posix()}, "regions": {}}
+            written = parse_document(starter_site(path, path), Path(self.file_name))
+            file = path.parent.resolve() / path.name  # if it is a link, its image lies beside the link
+            written |= {"map": written["map"] | {"file": file.as_posix()}, "regions": {}}
         else:
             written = read_site_document(path)
         with located(path):
