@@ -1,5 +1,6 @@
 """The planner as a server uses it: many sites on one open store, and look-ups apart from searches."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -10,8 +11,9 @@ from tamp_graph.export.notebook import display
 from tamp_graph.files.text import clean_name
 from tamp_graph.mission.parser import MissionParser
 from tamp_graph.plan.plan_file import checked_routes
-from tamp_graph.plan.result import Origin, Plan
+from tamp_graph.plan.result import Origin, Plan, tidy
 from tamp_graph.planner.api import Planner
+from tamp_graph.planner.fleet import commit_plan
 from tamp_graph.planner.pipeline import plan_mission
 from tamp_graph.planner.request import Request
 from tamp_graph.planner.site_source import Published, SiteSource, is_current
@@ -21,6 +23,7 @@ from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
 from tamp_graph.store import open_store, store_address
 from tamp_graph.store.protocol import Replaced, Store
+from tamp_graph.store.state import State
 
 T = TypeVar("T")
 
@@ -69,6 +72,27 @@ class ServedPlanner(Planner):
             return adopted
 
         return self._source.retrying(check)
+
+    def commit(self, mission: str, plan: Mapping[str, Any], revision: int) -> Plan:
+        """Store this very plan, made at that revision of the state. Its `status` is taken on trust."""
+
+        def check(version: SiteVersion) -> tuple[Plan, State]:
+            if (state := _confirmed(version).state).revision != revision:
+                raise InvalidPlanError("the fleet's state has changed since this plan was made. Plan again.")
+            formula, situation = version.parser.parse(mission), version.standing(state).situation
+            routes = checked_routes(situation, formula, plan)
+            cost = tidy(math.fsum(route.cost for route in routes.values()))
+            for route in routes.values():
+                route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
+            makespan = max(route.duration or 0 for route in routes.values())
+            checked = Plan(**{**plan, "robots": routes, "cost": cost, "makespan": makespan})
+            checked.lower_bound = tidy(plan["lower_bound"])
+            checked._remember(Origin(situation, formula, (), display))
+            return checked, state
+
+        return self._source.retrying(
+            lambda version: commit_plan(version, mission, lambda: check(version)), shared=True
+        )
 
 
 def _confirmed(version: SiteVersion) -> SiteVersion:

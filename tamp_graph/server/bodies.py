@@ -48,6 +48,27 @@ class ExportBody(Body):
     block: Places = None
 
 
+class Proposal(Body):
+    """A plan as it was answered. Its routes need only `path`, `stops`, and any `waits` and `schedule`."""
+
+    status: Literal["optimal", "feasible"]
+    minimize: Literal["distance", "time"]
+    cost: float
+    makespan: float
+    lower_bound: float = Field(ge=0)
+    solver: Literal["graph", "direct"]
+    seconds: float = Field(ge=0)
+    robots: Json
+    graph: str | None = Field(None, max_length=200)
+    reason: str | None = Field(None, max_length=2000)
+
+
+class CommitBody(Body):
+    mission: str
+    plan: Proposal
+    revision: int = Field(description="The state's, from before the plan was asked for.")
+
+
 class MissionBody(Body):
     mission: str
     regions: dict[str, list[Literal["visit", "end", "avoid"]]] = Field(description="Each with its `use`.")

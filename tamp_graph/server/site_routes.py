@@ -38,6 +38,12 @@ def add_site_routes(app: FastAPI, service: Service) -> None:
         """The committed plans, or the last few, oldest first."""
         return await service.ask(name, lambda planner: respond(planner.history(last)))
 
+    @app.post(f"{_SITE}/commit", response_model=bodies.Plan, tags=["page"])
+    async def commit(request: Request, name: str, body: bodies.CommitBody) -> Response:
+        """Store a plan that was answered before, if it passes its check and the state has not changed."""
+        job = await service.job(name, "commit", body.model_dump())
+        return (await service.search(request, job)).response()
+
     @app.get(f"{_SITE}/scene", response_model=bodies.Json, tags=["page"])
     async def scene(name: str) -> Response:
         """The map, regions and robots, for drawing."""

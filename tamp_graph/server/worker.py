@@ -7,6 +7,7 @@ import signal
 import struct
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from logging.handlers import BufferingHandler
@@ -46,6 +47,10 @@ def _plan(planner: ServedPlanner, **options: Any) -> dict[str, Any]:
     return planner.plan(**options).to_dict()
 
 
+def _commit(planner: ServedPlanner, **given: Any) -> dict[str, Any]:
+    return planner.commit(**given).to_dict()
+
+
 def _export(planner: ServedPlanner, format: str, vda_version: str | None, **given: Any) -> dict[str, Any]:
     plan, heard, log = planner.adopt(**given), BufferingHandler(1000), logging.getLogger("tamp_graph")
     log.addHandler(heard)
@@ -58,6 +63,9 @@ def _export(planner: ServedPlanner, format: str, vda_version: str | None, **give
     return {"files": files, "warnings": [record.getMessage() for record in heard.buffer]}
 
 
+_TASKS: dict[str, Callable[..., Any]] = {"plan": _plan, "commit": _commit, "export": _export}
+
+
 @lru_cache(4)
 def _planner_of(site: bytes, address: str) -> ServedPlanner:
     return ServedPlanner(Site.unpack(pickle.loads(site)), address)
@@ -65,7 +73,7 @@ def _planner_of(site: bytes, address: str) -> ServedPlanner:
 
 def _answer(job: Job, sites: ServedSites) -> Answer:
     def work(planner: ServedPlanner) -> Any:
-        return _plan(planner, **job.arguments) if job.task == "plan" else _export(planner, **job.arguments)
+        return _TASKS[job.task](planner, **job.arguments)
 
     try:
         if isinstance(job.site, str):

@@ -204,3 +204,52 @@ def test_names_stay_text_behind_a_token_on_a_tablet(visit, write):
         assert (page.locator("img").count(), page.locator("b").count()) == (1, 0)
         assert len({glyph.get_attribute("d") for glyph in page.locator(".robot .glyph").all()}) == 3
         assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [768, 1024]
+
+
+def test_commit_stores_the_plan_that_is_shown_and_only_once(visit, served, site):
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 0, 0)
+    page.locator("#mission").fill("end(c, r1) and carry(b, a, r2)")
+    page.get_by_label("Collision-free").check()
+    with page.expect_response("**/plan", timeout=120_000) as answer:
+        button(page, "Plan").click()
+    button(page, "Commit").dblclick()
+    expect(page.locator(".result")).to_contain_text("Committed as no. 1")
+    history = served.http.get(f"/sites/{site}/history").json()
+    assert [each["plan"] for each in history] == [answer.value.json() | {"number": 1}]
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_an_answer_is_out_of_date_once_the_state_changes(visit, served, site):
+    served.http.patch(f"/sites/{site}/state", json={"close": ["b"]})
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 0, 0)
+    page.locator("#mission").fill("visit(b)")
+    button(page, "Plan").click()
+    expect(page.locator(".verdict")).to_contain_text("Proved impossible")
+    served.http.patch(f"/sites/{site}/state", json={"open": ["b"]})
+    expect(page.locator(".verdict")).to_have_text("Out of date")
+    button(page, "Plan again").click()
+    expect(page.locator(".result dd").first).to_have_text("6")
+    page.route("**/state", lambda route: None)  # the page does not hear of this change
+    served.http.patch(f"/sites/{site}/state", json={"at": {"r2": [5, 0]}})
+    with page.expect_response("**/commit") as answer:
+        button(page, "Commit").click()
+    assert (answer.value.status, served.http.get(f"/sites/{site}/history").json()) == (400, [])
+
+
+@pytest.mark.parametrize("changed", ["mission", "objective"])
+def test_a_search_ends_when_its_question_changes(visit, served, site, changed):
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 0, 0)
+    page.locator("#mission").fill("visit(b)")
+    page.route("**/plan", lambda route: None)
+    with page.expect_request("**/plan"):
+        button(page, "Plan").click()
+    with page.expect_event("requestfailed"):
+        if changed == "mission":
+            page.locator("#mission").fill("visit(a)")
+        else:
+            page.get_by_label("time", exact=True).check()
+    expect(page.locator("#go")).to_have_text("Plan")
+    expect(page.locator("#result")).to_be_empty()

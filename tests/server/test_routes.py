@@ -120,6 +120,26 @@ def test_an_export_is_of_the_plan_given_and_only_if_that_is_valid(served, folder
     assert error(served.http.post(f"/sites/{site}/export", json=body)) == (400, "bad_plan")
 
 
+@pytest.mark.parametrize("options", [{}, {"collision_free": True, "minimize": "time"}])
+def test_a_plan_is_committed_as_given_and_only_from_its_own_state(served, site, options):
+    def commit(plan, revision):
+        body = {"mission": mission, "plan": plan, "revision": revision}
+        return served.http.post(f"/sites/{site}/commit", json=body)
+
+    mission = "end(c, r1) and carry(b, a, r2)" if options else "end(b)"
+    plan = served.plan(site, mission, **options).json()
+    elsewhere = served.plan(site, mission, at={"r1": [1, 0]}, **options).json()
+    assert error(commit(elsewhere, 0)) == error(commit(plan, 1)) == (400, "bad_plan")
+    assert error(commit(plan | {"cost": 1}, 0)) == (400, "bad_plan")
+    assert commit(plan, 0).json() == plan | {"number": 1}
+    assert error(commit(plan, 0)) == (400, "bad_plan")
+    assert [each["plan"] for each in served.http.get(f"/sites/{site}/history").json()] == [
+        plan | {"number": 1}
+    ]
+    ends = {robot: route["path"][-1] for robot, route in plan["robots"].items()}
+    assert served.http.get(f"/sites/{site}/state").json()["at"] == ends
+
+
 def test_a_draft_plans_and_is_written_with_its_edits_and_stores_nothing(served, write):
     before = served.http.get("/sites").json()
     edits = {"regions": {"007": {"rect": [6, 0, 6, 2], "dwell": 5}, "no": {"cells": ["1, 0"]}}}

@@ -5,7 +5,7 @@ import { app, attempt, watch } from "./app.js";
 import { $, fill, html } from "./dom.js";
 import { hearState } from "./fleet.js";
 import { markFault } from "./mission.js";
-import { resultOf, showPlan } from "./result.js";
+import { resultOf, routesOf, showPlan } from "./result.js";
 
 const SLOW_MS = 4000;
 const form = $("request");
@@ -13,20 +13,20 @@ const form = $("request");
 let searching = null;
 
 async function plan(request) {
-  const [own, revision] = [(searching = new AbortController()), app.state?.revision];
+  const own = (searching = new AbortController());
   const note = html("p", { class: "note" }, "Planning…");
   const slow = setTimeout(() => note.append(" The first search of a kind also compiles its solver."), SLOW_MS);
   $("go").textContent = "Stop";
+  showPlan(null);
   fill($("result"), note);
   try {
+    if (!app.source.edits) await hearState();
+    const revision = app.state?.revision;
     const answer = await post(app.source, "plan", request, own.signal);
-    if (answer.number) await hearState();
-    const shown = { plan: answer, mission: request.mission, request, revision };
-    if (!own.signal.aborted) showPlan(shown, answer.number ? answer.makespan : 0);
+    if (!own.signal.aborted) showPlan({ plan: answer, mission: request.mission, revision });
     $("result").scrollIntoView({ block: "nearest" });
   } catch (error) {
     if (own.signal.aborted) return;
-    showPlan(null);
     if (error.code !== "bad_mission") throw error;
     markFault(error);
   } finally {
@@ -44,14 +44,44 @@ form.onsubmit = attempt((event) => {
   return plan({ mission: app.mission, minimize, collision_free, time_limit: form.limit.valueAsNumber });
 });
 
-function commitButton({ plan: { number }, request, revision }) {
-  if (number) return html("strong", { class: "push" }, `Committed as no. ${number}`);
-  const onclick = attempt(() => plan({ ...request, commit: true }));
-  const text = app.state?.revision === revision ? "Commit" : "The fleet has moved: plan again and commit";
-  return app.state && html("button", { class: "primary push", "data-key": "commit", onclick }, text);
+/** Stores the plan that is shown, since another search might find a different one. */
+const commit = attempt(async ({ target }) => {
+  const { shown, source } = app;
+  const { plan, mission, revision } = shown;
+  target.disabled = true;
+  try {
+    const stored = await post(source, "commit", { mission, revision, plan: { ...plan, robots: routesOf(plan, "schedule") } });
+    if (shown === app.shown) showPlan({ plan: stored, mission, number: stored.number }, stored.makespan);
+  } finally {
+    target.disabled = false;
+    if (!app.source.edits) await hearState();
+  }
+});
+
+const outdated = () =>
+  html(
+    "div",
+    { class: "result outdated" },
+    html("p", { class: "verdict" }, "Out of date"),
+    html("p", {}, "Since this answer, robots have moved, or places were closed or opened."),
+    html("button", { class: "primary", onclick: () => form.requestSubmit() }, "Plan again"),
+  );
+
+function draw() {
+  const { shown, state, tab } = app;
+  if (!shown || tab !== "plan") return fill($("result"));
+  if (shown.number) return fill($("result"), resultOf(shown, html("strong", { class: "push" }, `Committed as no. ${shown.number}`)));
+  if (shown.revision !== state?.revision) return fill($("result"), outdated());
+  fill($("result"), resultOf(shown, state && html("button", { class: "primary push", "data-key": "commit", onclick: commit }, "Commit")));
 }
 
-watch("shown state", () => fill($("result"), app.shown?.request && resultOf(app.shown, commitButton(app.shown))));
-form.onchange = ({ target }) => ["minimize", "apart"].includes(target.name) && showPlan(null);
-watch("mission", () => app.shown?.request && app.shown.mission !== app.mission && showPlan(null));
-watch("source tab", () => searching?.abort());
+/** The answer, shown or still to come, is to a question that is no longer asked. */
+function withdraw() {
+  searching?.abort();
+  if (app.shown && app.tab === "plan") showPlan(null);
+}
+
+watch("shown", draw);
+watch("state", () => app.shown && !app.shown.number && draw());
+watch("source site tab mission", withdraw);
+form.onchange = ({ target }) => ["minimize", "apart"].includes(target.name) && withdraw();

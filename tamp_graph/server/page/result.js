@@ -29,6 +29,12 @@ export function showPlan(shown, time = 0) {
   update({ shown, time, tracks: shown && tracksOf(shown.plan, app.site) });
 }
 
+/** With no more of each route than the server needs to check it again. */
+export const routesOf = (plan, ...parts) =>
+  Object.fromEntries(
+    Object.entries(plan.robots).map(([name, route]) => [name, Object.fromEntries(["path", "stops", "waits", ...parts].map((part) => [part, route[part]]))]),
+  );
+
 export function resultOf({ plan, mission }, ...actions) {
   const routes = Object.entries(plan.robots);
   const scheduled = routes.some(([, route]) => route.waits);
@@ -79,9 +85,8 @@ function exports(plan, mission, actions) {
   const onclick = attempt(async () => {
     const [, format, vda_version] = offered[choice.selectedIndex];
     if (!format) return download("plan.json", JSON.stringify(plan));
-    const needed = Object.entries(plan.robots).map(([name, { path, stops, waits }]) => [name, { path, stops, waits }]);
     fill(output, html("p", { class: "note" }, "Exporting…"));
-    const body = { mission, format, vda_version, plan: { robots: Object.fromEntries(needed) } };
+    const body = { mission, format, vda_version, plan: { robots: routesOf(plan) } };
     const { files, warnings } = await post(app.source, "export", body).finally(() => fill(output));
     const entries = Object.entries(files);
     const link = ([name, text]) => html("button", { onclick: () => download(name, text) }, `↓ ${name}`);
