@@ -253,3 +253,33 @@ def test_a_search_ends_when_its_question_changes(visit, served, site, changed):
             page.get_by_label("time", exact=True).check()
     expect(page.locator("#go")).to_have_text("Plan")
     expect(page.locator("#result")).to_be_empty()
+
+
+def test_the_page_follows_a_rebuild_and_a_drop(visit, served, folder, site, cli, write):
+    def build(picture):
+        cli("build", write("site.json", grid_spec(picture, site)), "--store", folder / "store")
+
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 0, 0)
+    build("a.1.2")
+    expect(page.locator("#about")).to_contain_text("5x1", timeout=10_000)
+    is_at(page, "r1", 2, 0)
+    cli("drop", site, "--store", folder / "store")
+    expect(page.get_by_role("alert")).to_contain_text("there is no site named")
+    build("2a.1")
+    expect(page.locator("#about")).to_contain_text("4x1", timeout=10_000)
+    is_at(page, "r1", 3, 0)
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_history_is_never_another_sites(visit, served, site):
+    served.plan(site, "end(b)", commit=True)
+    page = visit(served, f"#sites/{site}")
+    is_at(page, "r1", 6, 0)
+    page.get_by_role("tab", name="History").click()
+    expect(page.locator("#commits li")).to_contain_text("No. 1")
+    page.get_by_label("Site", exact=True).select_option(label="plant")
+    is_at(page, "r1", 0, 0)
+    page.route("**/history?*", lambda route: route.abort())
+    page.get_by_role("tab", name="History").click()
+    assert page.locator("#commits li").count() == 0

@@ -8,7 +8,7 @@ import { reach } from "./viewport.js";
 
 let [moving, trouble] = [null, ""];
 
-/** A site may have no state, or one that no longer fits its map. */
+/** A site may have no state, or one that no longer fits its map. A rebuild moves robots and keeps the revision. */
 export async function hearState() {
   const { source } = app;
   let state = null;
@@ -18,7 +18,7 @@ export async function hearState() {
     if (!["bad_input", "no_site"].includes(error.code)) throw error;
     trouble = error.message;
   }
-  if (source === app.source && (!state || state.revision !== app.state?.revision)) update({ state });
+  if (source === app.source && (!state || JSON.stringify(state) !== JSON.stringify(app.state))) update({ state });
 }
 
 const change = attempt(async (body) => {

@@ -7,7 +7,7 @@ import { resultOf, showPlan } from "./result.js";
 
 const PAGE = 20;
 
-let [commits, wanted] = [[], PAGE];
+let [commits, wanted] = [null, PAGE];
 
 async function load() {
   const { source, tab } = app;
@@ -33,12 +33,12 @@ function item({ number, mission, by, at, plan }) {
 }
 
 function draw() {
-  if (app.tab !== "history" || !app.site) return;
+  $("older").hidden = !commits || commits.length < wanted;
+  if (app.tab !== "history" || !commits) return fill($("commits"));
   fill($("commits"), commits.length ? commits.map(item) : html("li", { class: "note" }, "No plan has been committed."));
-  $("older").hidden = commits.length < wanted;
 }
 
 $("older").onclick = () => ((wanted *= 2), load().catch(complain));
-watch("source", () => ([commits, wanted] = [[], PAGE]));
+watch("source", () => ([commits, wanted] = [null, PAGE]));
 watch("tab state", () => load().catch(complain));
-watch("shown site", draw);
+watch("shown site tab", draw);

@@ -19,6 +19,8 @@ const POLL_MS = 3000;
 const TABS = ["edit", "plan", "fleet", "history"];
 
 let sources = [];
+let versions = new Map(); // the store's, by name
+let drawn; // the version on the map
 
 const pathOf = (kind, name) => `${kind}/${encodeURIComponent(name)}`;
 const tabsOf = (source) => (source.edits ? ["edit", "plan"] : ["plan", "fleet", "history"]);
@@ -34,9 +36,11 @@ function openTab(tab) {
 }
 
 async function draw(source) {
+  const version = versions.get(source.name);
   const scene = await call(source.edits ? "POST" : "GET", `${source.path}/scene`, source.edits);
   if (source !== app.source) return;
   const site = floorplanOf(scene);
+  drawn = version;
   update({ site, floor: site.point(site.robots[0].at).floor, shown: null, tracks: null });
   fit();
   update({ floor: app.floor }); // specks are drawn by the scale
@@ -75,12 +79,10 @@ function listSources(entries) {
 async function listen() {
   const entries = await call("GET", "sites");
   listSources(entries);
-  const { source } = app;
-  if (!source) return;
-  const [before, version] = [source.version, entries.find(({ name }) => name === source.name)?.version];
-  source.version = version;
-  if (source.edits) return;
-  if (before && before !== version) await draw(source);
+  versions = new Map(entries.map(({ name, version }) => [name, version]));
+  const { source, site } = app;
+  if (!site || source.edits) return;
+  if (drawn !== versions.get(source.name)) await draw(source);
   await hearState();
 }
 
