@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from playwright.sync_api import expect
 
 from tamp_graph import Planner, Site
@@ -283,3 +284,27 @@ def test_a_history_is_never_another_sites(visit, served, site):
     page.route("**/history?*", lambda route: route.abort())
     page.get_by_role("tab", name="History").click()
     assert page.locator("#commits li").count() == 0
+
+
+def test_a_card_acts_on_its_own_region_and_keeps_what_is_typed(visit, served):
+    def regions():
+        return list(yaml.safe_load(downloaded(page, "Download site file").read_text())["regions"])
+
+    page = visit(served, "#drafts/plant")
+    page.get_by_label("Name of c").fill("7")  # a browser puts such a key first
+    page.get_by_label("Delete c").click(delay=300)
+    assert regions() == ["a", "b", "d"]
+    page.get_by_label("Delete a").dblclick(delay=150)
+    assert regions() == ["b", "d"]
+    page.get_by_label("Name of d").fill("dock")
+    page.get_by_label("Name of b").click()
+    page.keyboard.type("ay north", delay=40)
+    page.keyboard.press("Enter")
+    assert regions() == ["bay north", "dock"]
+    page.get_by_label("Name of dock").fill("bay north")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("is taken")
+    expect(page.get_by_label("Name of dock")).to_have_value("dock")
+    for _ in range(4):
+        button(page, "Undo").click()
+    assert regions() == ["7", "a", "b", "d"]
