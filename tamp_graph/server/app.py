@@ -76,6 +76,7 @@ def _add_own_routes(app: FastAPI, service: Service, metrics: Metrics) -> None:
     metrics.watch("searches_running", "Searches under way.", lambda: service.workers.running)
     metrics.watch("searches_waiting", "Searches that wait for a worker.", lambda: service.workers.waiting)
 
+    @app.head("/health", include_in_schema=False)
     @app.get("/health", response_model=bodies.Json, tags=["server"])
     async def health() -> Response:
         """200 if the store answers. It needs no token, so only `/sites` tells why it does not."""
@@ -90,6 +91,7 @@ def _add_own_routes(app: FastAPI, service: Service, metrics: Metrics) -> None:
         """For Prometheus."""
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
+    @app.head("/", include_in_schema=False)
     @app.get("/", include_in_schema=False)
     async def page() -> Response:
         return await page_file("index.html")
@@ -116,7 +118,8 @@ async def _fail(request: Request, error: Exception) -> Response:
         error = Refusal(400, "bad_json", "the body cannot be read. Send JSON, in UTF-8.")
     elif isinstance(error, HTTPException):
         route = f"{request.method} {show(request.scope['path'])}"
-        error = Refusal(error.status_code, "no_route", f"there is no route {route}. See /openapi.json.")
+        remedy = "Use POST" if (headers or {}).get("Allow") == "POST" else "See /openapi.json"
+        error = Refusal(error.status_code, "no_route", f"there is no route {route}. {remedy}.")
     response = Answer.to(error).response()
     response.headers.update(headers or {})
     return response

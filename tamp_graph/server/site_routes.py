@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
-from fastapi import FastAPI, Query, Request, Response
+from fastapi import FastAPI, HTTPException, Query, Request, Response
 
+from tamp_graph.errors import MissingSiteError
 from tamp_graph.export.scene import scene_of
 from tamp_graph.server import bodies
 from tamp_graph.server.answers import respond
@@ -57,4 +58,9 @@ def add_site_routes(app: FastAPI, service: Service) -> None:
     @app.get(_SITE, response_model=bodies.Json, tags=["sites"])
     async def site(name: str) -> Response:
         """What `show --json` prints."""
-        return respond(await service.ask(name, lambda planner: planner.describe()))
+        try:
+            return respond(await service.ask(name, lambda planner: planner.describe()))
+        except MissingSiteError:
+            if name.endswith(("/plan", "/export", "/commit")):
+                raise HTTPException(405, headers={"Allow": "POST"}) from None
+            raise

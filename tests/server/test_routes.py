@@ -105,6 +105,13 @@ def test_bad_requests(served, body, status, code, words):
     assert words in answer.json()["error"]["message"]
 
 
+def test_probes_may_use_head_and_a_plan_asked_for_by_get_is_told_to_post(served):
+    assert [served.http.head(path).status_code for path in ("/health", "/")] == [200, 200]
+    answer = served.http.get("/sites/plant/plan")
+    assert error(answer) == (405, "no_route")
+    assert answer.json()["error"]["message"].endswith("Use POST.")
+
+
 def test_a_fault_in_a_mission_has_its_column(served):
     assert served.plan("plant", "visit(a) and end(dd)").json()["error"]["column"] == 18
 
