@@ -194,6 +194,10 @@ def test_names_stay_text_behind_a_token_on_a_tablet(visit, write):
     spec["robots"] |= {"<b>r</b>": [1, 0]}
     with Served(write("site.json", spec), token="let-me-in") as served:
         page = visit(served, viewport={"width": 768, "height": 1024}, has_touch=True)
+        page.get_by_label("This server needs its token").fill("wrong")
+        expect(page.get_by_role("alert")).to_have_count(0)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("That token is not the server's")
         page.get_by_label("This server needs its token").fill("let-me-in")
         page.keyboard.press("Enter")
         expect(page.get_by_label(f"Name of {odd}")).to_have_value(odd)

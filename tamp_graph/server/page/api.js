@@ -6,6 +6,7 @@ let asking = null;
 
 function askForToken() {
   asking ??= new Promise((resolve) => {
+    $("refused").hidden = !sessionStorage.token;
     $("token").value = "";
     $("login").showModal();
     $("login").onclose = () => {
