@@ -312,3 +312,15 @@ def test_a_card_acts_on_its_own_region_and_keeps_what_is_typed(visit, served):
     for _ in range(4):
         button(page, "Undo").click()
     assert regions() == ["7", "a", "b", "d"]
+
+
+def test_names_in_one_place_are_all_legible(visit, served, folder, name):
+    spec = grid_spec("." * 30 + "a", name) | {"robots": {"truck1": [0, 0], "truck2": [1, 0]}}
+    spec["regions"]["same"] = spec["regions"]["a"]
+    Planner(Site.from_dict(spec), folder / "store").build()
+    page = visit(served, f"#sites/{name}")
+    is_at(page, "truck2", 1, 0)
+    for kind in (".robot text", "#labels text"):
+        expect(page.locator(f"{kind}:visible")).to_have_count(2)
+        first, second = (label.bounding_box()["y"] for label in page.locator(kind).all())
+        assert abs(first - second) > 13

@@ -3,12 +3,12 @@
 import { app, update, watch } from "./app.js";
 import { $, fill, html, svg } from "./dom.js";
 import { rolesIn } from "./language.js";
-import { dotsAt, lineThrough, pinned } from "./marks.js";
-import { onScreen, ySign } from "./viewport.js";
+import { LINE_HEIGHT, dotsAt, lineThrough, pinned, roomForLabels } from "./marks.js";
+import { ySign } from "./viewport.js";
 
 const MOST_ARROWS = 600;
 const MOST_LABELS = 400;
-const [LETTER_WIDTH, LINE_HEIGHT] = [7, 14];
+const MOST_STACKED = 3;
 const [SPECK_CELLS, SPECK_PIXELS] = [4, 12];
 
 let labels = [];
@@ -69,9 +69,12 @@ function drawRegions() {
   labels = regions
     .flatMap((region) => site.anchors(region).filter(isHere).map((at) => ({ at, region })))
     .slice(0, MOST_LABELS)
-    .map(({ at, region }) => {
+    .map(({ at, region }, index, all) => {
+      const before = all.slice(0, index).filter((other) => other.at.x === at.x && other.at.y === at.y).length;
+      const line = LINE_HEIGHT * Math.min(before, MOST_STACKED - 1); // no zoom would part these
+      const y = isScattered(region) ? -15 - line : (site.grid.metric ? 4 : 13) + line;
       const text = region.name + ({ shut: " (closed)", avoided: " (avoid)" }[roles.get(region.name)] ?? "");
-      return { at, text, element: pinned(at, svg("text", { y: isScattered(region) ? -15 : site.grid.metric ? 4 : 13, class: classOf(region) }, text)) };
+      return { at, y, text, element: pinned(at, svg("text", { y, class: classOf(region) }, text)) };
     });
   fill($("labels"), labels.map((label) => label.element));
   hideCrowdedLabels();
@@ -82,13 +85,8 @@ function drawRegions() {
 
 /** Those that matter more come first, and keep their room. */
 function hideCrowdedLabels() {
-  const taken = [];
-  for (const { at, text, element } of labels) {
-    const [[x, y], half] = [onScreen(at), (text.length * LETTER_WIDTH) / 2];
-    const crowded = taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < LINE_HEIGHT);
-    element.classList.toggle("crowded", crowded);
-    if (!crowded) taken.push({ x, y, half });
-  }
+  const takeRoom = roomForLabels();
+  for (const { at, y, text, element } of labels) element.classList.toggle("crowded", !takeRoom(text, at, y));
 }
 
 function drawFloors() {

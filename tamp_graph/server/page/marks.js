@@ -2,7 +2,7 @@
 
 import { app } from "./app.js";
 import { html, svg } from "./dom.js";
-import { ySign } from "./viewport.js";
+import { onScreen, ySign } from "./viewport.js";
 
 const COLOURS = ["#0067b0", "#c95000", "#00805c", "#a8478a", "#5d4bc4", "#7a6200", "#333b46"];
 const SHAPES = [
@@ -14,6 +14,8 @@ const SHAPES = [
   "M0 9.5L9.5-7h-19z",
 ];
 const DASHES = ["none", "9 7", "1 6", "12 6 1 6", "5 6"];
+const LETTER_WIDTH = 7.5;
+export const LINE_HEIGHT = 14;
 
 export function lookOf(robot) {
   const number = Math.max(0, app.site.robots.findIndex(({ name }) => name === robot));
@@ -42,3 +44,14 @@ export const pinned = (point, ...children) => svg("g", { transform: placeAt(poin
 export const lineThrough = (points) => points.map(({ x, y }, index) => `${index ? "L" : "M"}${x} ${y}`).join("");
 
 export const dotsAt = (points) => points.map(({ x, y }) => `M${x} ${y}h0`).join("");
+
+/** Gives a function that takes the room for a label, `down` pixels below a point, and tells if it was free. */
+export function roomForLabels() {
+  const taken = [];
+  return (text, point, down) => {
+    const [[x, y], half] = [onScreen(point), (text.length * LETTER_WIDTH) / 2];
+    const crowded = taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y - down) < LINE_HEIGHT);
+    if (!crowded) taken.push({ x, y: y + down, half });
+    return !crowded;
+  };
+}

@@ -2,12 +2,13 @@
 
 import { app, update, watch } from "./app.js";
 import { $, fill, svg } from "./dom.js";
-import { dotsAt, glyph, lineThrough, lookOf, pinned, placeAt } from "./marks.js";
+import { dotsAt, glyph, lineThrough, lookOf, pinned, placeAt, roomForLabels } from "./marks.js";
 import { pointOn } from "./tracks.js";
 
 const CALLS = { pick: "M0-7L7 5H-7z", drop: "M0 7L7-5H-7z", work: "M-5-5h10v10h-10z" };
 const END = "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z";
 const MOST_NAMED = 40;
+const NAME_LINES = [22, -14, 36, -28]; // pixels below a robot; its name takes the first that is free
 
 let robots = [];
 
@@ -35,10 +36,10 @@ function route(name, { frames, stops }) {
 function drawRobots() {
   const names = app.tracks ? [...app.tracks.keys()] : (app.site?.robots.map(({ name }) => name) ?? []);
   robots = names.map((name) => {
-    const label = names.length <= MOST_NAMED ? svg("text", { y: 22 }, name) : svg("title", {}, name);
+    const label = names.length <= MOST_NAMED ? svg("text", {}, name) : svg("title", {}, name);
     const body = svg("circle", { class: "body", r: app.site.radius });
     const mark = svg("g", { class: "pinned" }, glyph(name), label);
-    return { name, element: svg("g", { class: "robot", style: lookOf(name).style }, body, mark) };
+    return { name, label, element: svg("g", { class: "robot", style: lookOf(name).style }, body, mark) };
   });
   fill($("robots"), robots.map((robot) => robot.element));
 }
@@ -50,10 +51,13 @@ function whereIs(name) {
 }
 
 function placeRobots() {
-  for (const { name, element } of robots) {
+  const takeRoom = roomForLabels();
+  for (const { name, label, element } of robots) {
     const point = whereIs(name);
     element.style.display = point?.floor === app.floor ? "" : "none";
     if (point) element.setAttribute("transform", placeAt(point));
+    if (point?.floor !== app.floor || robots.length > MOST_NAMED) continue;
+    label.setAttribute("y", NAME_LINES.find((down) => takeRoom(name, point, down)) ?? NAME_LINES[0]);
   }
 }
 
@@ -66,5 +70,5 @@ function followTheLift() {
 
 watch("site tracks floor", () => fill($("routes"), [...(app.tracks ?? [])].map((each) => route(...each))));
 watch("site tracks", drawRobots);
-watch("site tracks floor state time", placeRobots);
+watch("site tracks floor state time scale", placeRobots);
 watch("time", followTheLift);
