@@ -44,7 +44,7 @@ export function resultOf({ plan, mission }, ...actions) {
   return html(
     "div",
     { class: `result ${plan.status}` },
-    html("p", { class: "verdict" }, VERDICTS[plan.status]),
+    html("p", { class: "verdict" }, VERDICTS[plan.status], plan.status === "optimal" && plan.minimize === "time" && " for time"),
     routes.length > 0 && figures(plan),
     html("p", {}, plan.reason),
     plan.conflict?.length > 0 && conflict(plan.conflict),
