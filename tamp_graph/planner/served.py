@@ -11,7 +11,7 @@ from tamp_graph.export.notebook import display
 from tamp_graph.files.text import clean_name
 from tamp_graph.mission.parser import MissionParser
 from tamp_graph.plan.plan_file import checked_routes
-from tamp_graph.plan.result import Origin, Plan, tidy
+from tamp_graph.plan.result import Origin, Plan, Route, tidy
 from tamp_graph.planner.api import Planner
 from tamp_graph.planner.fleet import commit_plan
 from tamp_graph.planner.pipeline import plan_mission
@@ -73,26 +73,38 @@ class ServedPlanner(Planner):
 
         return self._source.retrying(check)
 
-    def commit(self, mission: str, plan: Mapping[str, Any], revision: int) -> Plan:
-        """Store this very plan, made at that revision of the state. Its `status` is taken on trust."""
+    def commit(
+        self, mission: str, plan: Mapping[str, Any], revision: int, minimize: str, time_limit: float
+    ) -> Plan:
+        """Store these very routes, made at that revision of the state. How good they are is proved anew."""
 
         def check(version: SiteVersion) -> tuple[Plan, State]:
             if (state := _confirmed(version).state).revision != revision:
                 raise InvalidPlanError("the fleet's state has changed since this plan was made. Plan again.")
-            formula, situation = version.parser.parse(mission), version.standing(state).situation
-            routes = checked_routes(situation, formula, plan)
-            cost = tidy(math.fsum(route.cost for route in routes.values()))
-            for route in routes.values():
-                route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
-            makespan = max(route.duration or 0 for route in routes.values())
-            checked = Plan(**{**plan, "robots": routes, "cost": cost, "makespan": makespan})
-            checked.lower_bound = tidy(plan["lower_bound"])
-            checked._remember(Origin(situation, formula, (), display))
-            return checked, state
+            routes = checked_routes(version.standing(state).situation, version.parser.parse(mission), plan)
+            scheduled = any(route.waits is not None for route in routes.values())
+            request = _PLAIN._replace(
+                minimize=minimize, time_limit=time_limit, collision_free=scheduled, may_search=True
+            )
+            return _with_routes(plan_mission(self._source, version, mission, request)[0], routes), state
 
         return self._source.retrying(
             lambda version: commit_plan(version, mission, lambda: check(version)), shared=True
         )
+
+
+def _with_routes(found: Plan, routes: dict[str, Route]) -> Plan:
+    """They are `optimal` only if they are as good as those of an optimal plan."""
+    cost = tidy(math.fsum(route.cost for route in routes.values()))
+    for route in routes.values():
+        route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
+    makespan = max(route.duration or 0 for route in routes.values())
+    pairs = [(makespan, found.makespan)] * (found.minimize == "time") + [(cost, found.cost)]
+    if found.status != "optimal" or not all(math.isclose(ours, best or 0) for ours, best in pairs):
+        found.status, found.reason = "feasible", "These routes are not proved to be the best."
+    found.lower_bound = min(pairs[0][0], found.lower_bound or 0)
+    found.robots, found.cost, found.makespan, found._target = routes, cost, makespan, None
+    return found
 
 
 def _confirmed(version: SiteVersion) -> SiteVersion:

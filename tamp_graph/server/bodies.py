@@ -48,25 +48,12 @@ class ExportBody(Body):
     block: Places = None
 
 
-class Proposal(Body):
-    """A plan as it was answered. Its routes need only `path`, `stops`, and any `waits` and `schedule`."""
-
-    status: Literal["optimal", "feasible"]
-    minimize: Literal["distance", "time"]
-    cost: float
-    makespan: float
-    lower_bound: float = Field(ge=0)
-    solver: Literal["graph", "direct"]
-    seconds: float = Field(ge=0)
-    robots: Json
-    graph: str | None = Field(None, max_length=200)
-    reason: str | None = Field(None, max_length=2000)
-
-
 class CommitBody(Body):
     mission: str
-    plan: Proposal
+    plan: Json = Field(description="As it was answered. Only `path`, `stops` and `waits` are needed.")
     revision: int = Field(description="The state's, from before the plan was asked for.")
+    minimize: Literal["distance", "time"] = "distance"
+    time_limit: float | None = Field(None, gt=0, description="Seconds to spend on proving it optimal.")
 
 
 class MissionBody(Body):

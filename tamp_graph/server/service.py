@@ -54,15 +54,19 @@ class Service:
             return await self._look_up(name, body)
         return await self.search(request, Job(name, "plan", options))
 
-    def options(self, body: TrialBody) -> dict[str, Any]:
-        """For `Planner.plan`."""
+    def seconds(self, time_limit: float | None) -> float:
         cap = self.settings.max_time_limit
-        if (seconds := body.time_limit or min(DEFAULT_SECONDS, cap)) > cap:
+        if (seconds := time_limit or min(DEFAULT_SECONDS, cap)) > cap:
             raise Refusal(
                 422,
                 "past_limit",
                 f"time_limit: {seconds:g} s is past this server's limit. Give at most {cap:g}.",
             )
+        return seconds
+
+    def options(self, body: TrialBody) -> dict[str, Any]:
+        """For `Planner.plan`."""
+        seconds = self.seconds(body.time_limit)
         given = {"mission": body.mission, "at": body.at, "block": body.block, "time_limit": seconds}
         return given | {"minimize": body.minimize or "distance", "collision_free": bool(body.collision_free)}
 

@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -223,7 +224,7 @@ def test_commit_stores_the_plan_that_is_shown_and_only_once(visit, served, site)
     button(page, "Commit").dblclick()
     expect(page.locator(".result")).to_contain_text("Committed as no. 1")
     history = served.http.get(f"/sites/{site}/history").json()
-    assert [each["plan"] for each in history] == [answer.value.json() | {"number": 1}]
+    assert [each["plan"] for each in history] == [answer.value.json() | {"number": 1, "seconds": ANY}]
     expect(page.get_by_role("alert")).to_have_count(0)
 
 

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import ANY
 from urllib.parse import quote
 
 import pytest
@@ -130,7 +131,7 @@ def test_an_export_is_of_the_plan_given_and_only_if_that_is_valid(served, folder
 @pytest.mark.parametrize("options", [{}, {"collision_free": True, "minimize": "time"}])
 def test_a_plan_is_committed_as_given_and_only_from_its_own_state(served, site, options):
     def commit(plan, revision):
-        body = {"mission": mission, "plan": plan, "revision": revision}
+        body = {"mission": mission, "plan": plan, "revision": revision, "minimize": plan["minimize"]}
         return served.http.post(f"/sites/{site}/commit", json=body)
 
     mission = "end(c, r1) and carry(b, a, r2)" if options else "end(b)"
@@ -138,13 +139,25 @@ def test_a_plan_is_committed_as_given_and_only_from_its_own_state(served, site, 
     elsewhere = served.plan(site, mission, at={"r1": [1, 0]}, **options).json()
     assert error(commit(elsewhere, 0)) == error(commit(plan, 1)) == (400, "bad_plan")
     assert error(commit(plan | {"cost": 1}, 0)) == (400, "bad_plan")
-    assert commit(plan, 0).json() == plan | {"number": 1}
+    assert commit(plan, 0).json() == plan | {"number": 1, "seconds": ANY}
     assert error(commit(plan, 0)) == (400, "bad_plan")
     assert [each["plan"] for each in served.http.get(f"/sites/{site}/history").json()] == [
-        plan | {"number": 1}
+        plan | {"number": 1, "seconds": ANY}
     ]
     ends = {robot: route["path"][-1] for robot, route in plan["robots"].items()}
     assert served.http.get(f"/sites/{site}/state").json()["at"] == ends
+
+
+@pytest.mark.parametrize("minimize", ["distance", "time"])
+def test_a_detour_is_not_committed_as_optimal_whatever_it_claims(served, site, minimize):
+    best = served.plan(site, "end(b, r1)", minimize=minimize).json()
+    path = best["robots"]["r1"]["path"]
+    robots = best["robots"] | {"r1": {"path": path[:2] + path}}
+    body = {"mission": "end(b, r1)", "revision": 0, "minimize": minimize}
+    stored = served.http.post(
+        f"/sites/{site}/commit", json=body | {"plan": {"status": "optimal", "robots": robots}}
+    ).json()
+    assert (stored["status"], stored["cost"], stored["lower_bound"]) == ("feasible", 8, 6)
 
 
 def test_a_draft_plans_and_is_written_with_its_edits_and_stores_nothing(served, write):

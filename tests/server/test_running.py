@@ -164,4 +164,7 @@ def test_two_servers_share_one_neo4j(neo4j, name, write):
         assert [path[0] for path in paths] == [[0, 0], *(path[-1] for path in paths[:-1])]
         one.http.patch(f"/sites/{name}/state", json={"reset": True, "close": ["b"]})
         assert other.plan(name, "visit(b)").json()["status"] == "infeasible"
+        body = {"mission": "end(a)", "plan": one.plan(name, "end(a)").json(), "revision": 17}
+        stored = other.http.post(f"/sites/{name}/commit", json=body).json()
+        assert (stored["number"], stored["status"]) == (17, "optimal")
     assert not Path("store").exists()

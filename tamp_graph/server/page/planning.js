@@ -23,7 +23,7 @@ async function plan(request) {
     if (!app.source.edits) await hearState();
     const revision = app.state?.revision;
     const answer = await post(app.source, "plan", request, own.signal);
-    if (!own.signal.aborted) showPlan({ plan: answer, mission: request.mission, revision });
+    if (!own.signal.aborted) showPlan({ plan: answer, mission: request.mission, revision, limit: request.time_limit });
     $("result").scrollIntoView({ block: "nearest" });
   } catch (error) {
     if (own.signal.aborted) return;
@@ -47,10 +47,11 @@ form.onsubmit = attempt((event) => {
 /** Stores the plan that is shown, since another search might find a different one. */
 const commit = attempt(async ({ target }) => {
   const { shown, source } = app;
-  const { plan, mission, revision } = shown;
+  const { plan, mission, revision, limit } = shown;
+  const proof = { minimize: plan.minimize, time_limit: plan.status === "optimal" ? limit : Math.min(limit, 1) };
   target.disabled = true;
   try {
-    const stored = await post(source, "commit", { mission, revision, plan: { ...plan, robots: routesOf(plan, "schedule") } });
+    const stored = await post(source, "commit", { mission, revision, plan: { robots: routesOf(plan, "schedule") }, ...proof });
     if (shown === app.shown) showPlan({ plan: stored, mission, number: stored.number }, stored.makespan);
   } finally {
     target.disabled = false;
