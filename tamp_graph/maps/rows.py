@@ -9,10 +9,11 @@ from tamp_graph.errors import InputError
 from tamp_graph.maps.grid import GROUND, WALL, GridMap
 
 _USE_A_BLOCK = "Write `grid: |`, a block scalar, with one row to a line below it."
-_ROW = r"[.#]++(?: ++#.*+)?+ *+$"
+# Atomic groups, because Python before 3.11.5 mismatches a group with a possessive quantifier.
+_ROW = r"[.#]++(?>(?: ++#.*+)?) *+$"
 _BARE_GRID = re.compile(
     rf"^(?P<indent> *+)grid *+:(?: ++(?P<first>{_ROW})| ++#.*+| *+$)"
-    rf"(?P<rows>(?:(?:\n *+$)*+\n(?P=indent) ++{_ROW})*+)(?!\s*+-\s)",
+    rf"(?P<rows>(?>(?:[ \n]*\n(?P=indent) ++{_ROW}){{,10000}}))(?!\s*+-\s)",
     re.MULTILINE | re.IGNORECASE,
 )
 
