@@ -2,14 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from tamp_graph.export.robots.files import FORMATS, VDA_VERSIONS
 
 Json = dict[str, Any]
-Position = Annotated[
-    Any, Field(json_schema_extra={"type": ["array", "string", "integer"], "items": {"type": "number"}})
-]
+_FORMS = [{"type": "array", "items": {"type": "number"}}, {"type": "string"}, {"type": "integer"}]
+Position = Annotated[Any, WithJsonSchema({"anyOf": _FORMS})]
 """Only the map knows whether it is a pair or a name, so it does the checking."""
 Places = Annotated[list[Position] | None, Field(description="Positions, or the names of regions.")]
 

@@ -104,7 +104,7 @@ def test_limits(write, make, words):
 
 
 def test_the_published_schema_is_current_and_tells_good_from_bad():
-    assert site_schema.PATH.read_text() == site_schema.schema_text()
+    assert json.loads(site_schema.PATH.read_text()) == json.loads(site_schema.schema_text())
     validator = jsonschema.Draft202012Validator(json.loads(site_schema.PATH.read_text()))
     for example in (ROOT / "examples").glob("*.yaml"):
         validator.validate(json.loads(json.dumps(yaml.safe_load(example.read_text()))))

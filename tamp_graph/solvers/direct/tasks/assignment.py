@@ -1,6 +1,6 @@
 """The assignment problem, by the Hungarian method.
 
-`scipy.optimize` gives no duals, no kernel can call it, and SciPy 1.15's cannot be imported beside highspy.
+`scipy.optimize` gives no duals, and no kernel can call it.
 """
 
 from typing import NamedTuple
