@@ -34,6 +34,7 @@ Name = Annotated[str, AfterValidator(_name), WithJsonSchema({"type": ["string", 
 Word = BeforeValidator(lambda word: str(word).strip().lower())
 """For a choice among keywords, which may be in any letter case."""
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e15, le=1e15)]
+"""Its bounds can override a field's own `ge` and `le`, so a field with those is a `FiniteFloat`."""
 
 
 def _is_null(value: Any) -> bool:

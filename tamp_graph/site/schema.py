@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, FiniteFloat, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from tamp_graph import limits
 from tamp_graph.files.validation import Model, Name, Number, Word
@@ -99,7 +99,9 @@ class RegionSpec(StationLabels):
     rect: tuple[Number, Number, Number, Number] | None = Field(default=None, description="[x0, y0, x1, y1].")
     nodes: list[Name] | None = Field(default=None, description="Names of graph nodes.")
     use: list[Use] = Field(["visit", "end"], min_length=1, description="What missions may ask of it.")
-    dwell: Number = Field(default=0, ge=0, le=1e9, description="The seconds that a job's stop here takes.")
+    dwell: FiniteFloat = Field(
+        default=0, ge=0, le=1e9, description="The seconds that a job's stop here takes."
+    )
 
     @field_validator("use", "nodes", mode="before")
     @classmethod
@@ -111,7 +113,7 @@ class RobotSpec(MakerLabels):
     """A robot that is more than its start."""
 
     at: AnyPosition = Field(description="Its start, which is also its home.")
-    speed: Number = Field(default=1, ge=1e-6, le=1e6, description="Map units a second.")
+    speed: FiniteFloat = Field(default=1, ge=1e-6, le=1e6, description="Map units a second.")
     capacity: int = Field(default=1, ge=0, le=1_000_000, description="The loads that it can carry at once.")
     serial_number: Name | None = Field(
         default=None, description="Exports: for VDA 5050. The default is its name."
