@@ -26,15 +26,7 @@ def test_each_engine_equals_brute_force_and_the_graph(engine):
     for seed in range(150 if engine == "search" else 60):
         rng = random.Random(seed)
         spec = random_site(rng, regions=5)
-        oracle, planner = (
-            Oracle(spec),
-            Planner(
-                Site.from_dict(
-                    spec,
-                ),
-                f"store{seed}",
-            ),
-        )
+        oracle, planner = Oracle(spec), Planner(Site.from_dict(spec), f"store{seed}")
         for mission in (random_mission(rng, spec) for _ in range(12)):
             plan = planner.plan(text(mission), solver="direct")
             assert oracle.fault(mission, plan) is None, (spec, text(mission))
