@@ -123,10 +123,15 @@ def latency(_: Path, report: Report) -> None:
 
 
 def embedded(_: Path, report: Report) -> None:
-    with serving() as (_, port, address), rebuilding(address):
-        ours = crowd(port, "embedded", report)
+    """Half of the yardstick's time is before ours and half after, since the machine's speed drifts."""
+
+    def bare_answers() -> int:
         with Served(command=("-m", "benchmarks.http_load")) as bare:
-            theirs = len(load(bare.http.base_url.port, REQUESTS, CLIENTS, for_seconds(SECONDS))) / SECONDS
+            return len(load(bare.http.base_url.port, REQUESTS, CLIENTS, for_seconds(SECONDS / 2)))
+
+    with serving() as (_, port, address), rebuilding(address):
+        before, ours, after = bare_answers(), crowd(port, "embedded", report), bare_answers()
+    theirs = (before + after) / SECONDS
     report.row(
         f"  the rate over a bare FastAPI route's {theirs:,.0f} a second", ours / theirs, "x", (">=", 0.5)
     )

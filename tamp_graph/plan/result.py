@@ -172,7 +172,7 @@ def tidy(cost: float) -> float:
 
 
 def _listed(positions: list[Position]) -> list[Any]:
-    return [position if isinstance(position, str) else list(position) for position in positions]
+    return list(positions if positions and isinstance(positions[0], str) else map(list, positions))
 
 
 class Solution(NamedTuple):

@@ -3,6 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
+from pydantic_core import to_json
 from starlette.responses import Response
 
 from tamp_graph.errors import (
@@ -24,7 +25,13 @@ _FAILURES: dict[type[TampGraphError], tuple[int, str]] = {
     StoreError: (503, "store_unavailable"),
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "5"}}
-_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def _encode(value: Any) -> bytes:
+    try:
+        return to_json(value)
+    except ValueError:  # half of a surrogate pair, from a client, which only an escape can hold
+        return json.dumps(value).encode()
 
 
 class Refusal(TampGraphError):
@@ -41,7 +48,7 @@ class Answer(NamedTuple):
 
     @staticmethod
     def of(value: Any) -> "Answer":
-        return Answer(200, _encode(value).encode())
+        return Answer(200, _encode(value))
 
     @staticmethod
     def to(error: BaseException) -> "Answer":
@@ -54,7 +61,7 @@ class Answer(NamedTuple):
         else:
             status, code = next(failure for kind, failure in _FAILURES.items() if isinstance(error, kind))
         where = {"column": error.column} if isinstance(error, MissionError) and error.column else {}
-        return Answer(status, _encode({"error": {"code": code, "message": str(error), **where}}).encode())
+        return Answer(status, _encode({"error": {"code": code, "message": str(error), **where}}))
 
     def response(self) -> Response:
         return Response(self.body, self.status, _HEADERS.get(self.status), "application/json")

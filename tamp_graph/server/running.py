@@ -1,5 +1,6 @@
 """Starting and stopping a server."""
 
+import gc
 import os
 import signal
 import socket
@@ -102,6 +103,9 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        # Requests in flight are no reason to collect, and what is loaded by now is never garbage.
+        gc.freeze()
+        gc.set_threshold(10_000, 2, 2)
         self._on_start()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -1,8 +1,11 @@
 """The routes about the store's sites. A name may hold a slash, so the shortest pattern comes last."""
 
-from typing import Annotated
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any
 
 from fastapi import FastAPI, HTTPException, Query, Request, Response
+from fastapi.routing import APIRoute
+from pydantic import ValidationError
 
 from tamp_graph.errors import MissingSiteError
 from tamp_graph.export.scene import scene_of
@@ -13,11 +16,35 @@ from tamp_graph.server.service import Service
 _SITE = "/sites/{name:path}"
 
 
+class _PlanRoute(APIRoute):
+    """A sound body skips FastAPI's injection of arguments, which takes half as long as a look-up."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        telling_the_fault = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            try:
+                body = bodies.PlanBody.model_validate_json(await request.body())
+            except ValidationError:
+                return await telling_the_fault(request)
+            return await self.endpoint(request, request.path_params["name"], body)
+
+        return handle
+
+
 def add_site_routes(app: FastAPI, service: Service) -> None:
-    @app.post(f"{_SITE}/plan", response_model=bodies.Plan, tags=["sites"])
     async def plan(request: Request, name: str, body: bodies.PlanBody) -> Response:
         """The cheapest routes, from the shared state. `infeasible` and `unknown` are answers too."""
         return (await service.plan(request, name, body)).response()
+
+    app.router.add_api_route(
+        f"{_SITE}/plan",
+        plan,
+        methods=["POST"],
+        response_model=bodies.Plan,
+        tags=["sites"],
+        route_class_override=_PlanRoute,
+    )
 
     @app.post(f"{_SITE}/export", response_model=bodies.Export, tags=["sites"])
     async def export(request: Request, name: str, body: bodies.ExportBody) -> Response:
