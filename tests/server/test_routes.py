@@ -113,6 +113,13 @@ def test_probes_may_use_head_and_a_plan_asked_for_by_get_is_told_to_post(served)
     assert answer.json()["error"]["message"].endswith("Use POST.")
 
 
+@pytest.mark.parametrize(
+    "body", [r'{"mission": "visit(\ud800)"}', r'{"mission": "home", "at": {"\ud800": [0, 0]}}']
+)
+def test_half_a_character_is_an_error_like_any_other(served, body):
+    assert error(served.http.post("/sites/plant/plan", content=body))[0] in (400, 422)
+
+
 def test_a_fault_in_a_mission_has_its_column(served):
     assert served.plan("plant", "visit(a) and end(dd)").json()["error"]["column"] == 18
 
