@@ -5,7 +5,7 @@ import math
 from tamp_graph.errors import InvalidPlanError, StoreError
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import Plan, Solution, tidy
+from tamp_graph.plan.result import Plan, Solution, tidy, tidy_routes, totals
 
 
 def certify(
@@ -17,8 +17,7 @@ def certify(
         return Plan(status, None, bound, solver, 0, reason=reason, minimize=minimize)
     try:
         routes = checker.routes(mission, paths, schedule, stops, waits)
-        cost = math.fsum([route.cost for route in routes.values()])
-        makespan = max([route.duration or 0 for route in routes.values()])
+        cost, makespan = totals(routes)
         if not math.isclose(cost, claimed, rel_tol=1e-9):
             raise InvalidPlanError(f"it costs {cost}, not {claimed}.")
         if minimize == "time" and not math.isclose(makespan, claimed_makespan or 0, rel_tol=1e-9):
@@ -28,8 +27,7 @@ def certify(
         if solver == "graph" and not schedule:
             raise StoreError(f"{fault} The stored graph is damaged: drop it and build it again.") from error
         raise RuntimeError(f"{fault} This is a bug in tamp-graph.") from error
-    for route in routes.values():
-        route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
+    tidy_routes(routes)
     cost, makespan = tidy(cost), tidy(makespan)
     minimized = makespan if minimize == "time" else cost
     bound = minimized if status == "optimal" else min(minimized, tidy(bound or 0))

@@ -13,7 +13,7 @@ from tamp_graph.files.yaml_json import read_document
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula
 from tamp_graph.plan.checker import Checker
-from tamp_graph.plan.result import Route, Stop, Wait, tidy
+from tamp_graph.plan.result import Route, Stop, Wait, tidy, totals
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import Situation
 
@@ -57,7 +57,8 @@ def check_file(situation: Situation, mission: Formula, path: Path, *, collision_
 
 def check_document(situation: Situation, mission: Formula, document: Any, *, collision_free: bool) -> float:
     routes = checked_routes(situation, mission, document, collision_free=collision_free)
-    return tidy(math.fsum(route.cost for route in routes.values()))
+    cost, _ = totals(routes)
+    return tidy(cost)
 
 
 def checked_routes(
@@ -105,11 +106,8 @@ def _claims(plan: _PlanDocument, routes: dict[str, Route]) -> Iterator[tuple[str
     """The start of a complaint, what the document says, and what is so."""
     for robot, written in plan.robots.items():
         yield f"{robot}'s route claims a cost of {{claim}}, but costs", written.cost, routes[robot].cost
-    yield (
-        "the plan claims a cost of {claim}, but costs",
-        plan.cost,
-        math.fsum(r.cost for r in routes.values()),
-    )
+    cost, makespan = totals(routes)
+    yield "the plan claims a cost of {claim}, but costs", plan.cost, cost
     for robot, written in plan.robots.items():
         for claimed, stop in zip(written.stops, routes[robot].stops):
             at = f"{robot}'s stop at step {stop.step}"
@@ -120,8 +118,7 @@ def _claims(plan: _PlanDocument, routes: dict[str, Route]) -> Iterator[tuple[str
             written.duration,
             routes[robot].duration or 0,
         )
-    longest = max(route.duration or 0 for route in routes.values())
-    yield "the plan claims a makespan of {claim} s, but takes", plan.makespan, longest
+    yield "the plan claims a makespan of {claim} s, but takes", plan.makespan, makespan
 
 
 def _positions(site: Site, what: str, positions: list[Any]) -> list[Position]:

@@ -1,5 +1,6 @@
 """The answer to a mission."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -169,6 +170,17 @@ def tidy(cost: float) -> float:
         return whole
     cost = float(f"{cost:.13g}")
     return int(cost) if cost == int(cost) else cost
+
+
+def totals(routes: dict[str, Route]) -> tuple[float, float]:
+    """The cost and the makespan."""
+    every = routes.values()
+    return math.fsum([route.cost for route in every]), max([route.duration or 0 for route in every])
+
+
+def tidy_routes(routes: dict[str, Route]) -> None:
+    for route in routes.values():
+        route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
 
 
 def _listed(positions: list[Position]) -> list[Any]:

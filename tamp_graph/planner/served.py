@@ -11,7 +11,7 @@ from tamp_graph.export.notebook import display
 from tamp_graph.files.text import clean_name
 from tamp_graph.mission.parser import MissionParser
 from tamp_graph.plan.plan_file import checked_routes
-from tamp_graph.plan.result import Origin, Plan, Route, tidy
+from tamp_graph.plan.result import Origin, Plan, Route, tidy, tidy_routes, totals
 from tamp_graph.planner.api import Planner
 from tamp_graph.planner.fleet import commit_plan
 from tamp_graph.planner.pipeline import plan_mission
@@ -95,14 +95,14 @@ class ServedPlanner(Planner):
 
 def _with_routes(found: Plan, routes: dict[str, Route]) -> Plan:
     """They are `optimal` only if they are as good as those of an optimal plan."""
-    cost = tidy(math.fsum(route.cost for route in routes.values()))
-    for route in routes.values():
-        route.cost, route.duration = tidy(route.cost), tidy(route.duration or 0)
-    makespan = max(route.duration or 0 for route in routes.values())
-    pairs = [(makespan, found.makespan)] * (found.minimize == "time") + [(cost, found.cost)]
-    if found.status != "optimal" or not all(math.isclose(ours, best or 0) for ours, best in pairs):
+    cost, makespan = map(tidy, totals(routes))
+    tidy_routes(routes)
+    timed = found.minimize == "time"
+    as_short = math.isclose(cost, found.cost or 0)
+    as_soon = not timed or math.isclose(makespan, found.makespan or 0)
+    if not (found.status == "optimal" and as_short and as_soon):
         found.status, found.reason = "feasible", "These routes are not proved to be the best."
-    found.lower_bound = min(pairs[0][0], found.lower_bound or 0)
+    found.lower_bound = min(makespan if timed else cost, found.lower_bound or 0)
     found.robots, found.cost, found.makespan, found._target = routes, cost, makespan, None
     return found
 
