@@ -11,6 +11,7 @@ let [moving, trouble] = [null, ""];
 /** A site may have no state, or one that no longer fits its map. A rebuild moves robots and keeps the revision. */
 export async function hearState() {
   const { source } = app;
+  if (source.edits) return;
   let state = null;
   try {
     state = await call("GET", `${source.path}/state`);

@@ -59,7 +59,7 @@ async function openSource() {
   await draw(source);
   if (source !== app.source) return;
   openTab(tabsOf(source)[0]);
-  if (!source.edits) await hearState();
+  await hearState();
 }
 
 function listSources(entries) {

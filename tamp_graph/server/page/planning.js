@@ -20,7 +20,7 @@ async function plan(request) {
   showPlan(null);
   fill($("result"), note);
   try {
-    if (!app.source.edits) await hearState();
+    await hearState();
     const revision = app.state?.revision;
     const answer = await post(app.source, "plan", request, own.signal);
     if (!own.signal.aborted) showPlan({ plan: answer, mission: request.mission, revision, limit: request.time_limit });
@@ -55,7 +55,7 @@ const commit = attempt(async ({ target }) => {
     if (shown === app.shown) showPlan({ plan: stored, mission, number: stored.number }, stored.makespan);
   } finally {
     target.disabled = false;
-    if (!app.source.edits) await hearState();
+    await hearState();
   }
 });
 
