@@ -10,6 +10,7 @@ from tamp_graph.maps.grid import GROUND, WALL, GridMap
 
 _USE_A_BLOCK = "Write `grid: |`, a block scalar, with one row to a line below it."
 # Atomic groups, because Python before 3.11.5 mismatches a group with a possessive quantifier.
+# Such a group takes memory for each repeat, hence the cap on rows.
 _ROW = r"[.#]++(?>(?: ++#.*+)?) *+$"
 _BARE_GRID = re.compile(
     rf"^(?P<indent> *+)grid *+:(?: ++(?P<first>{_ROW})| ++#.*+| *+$)"

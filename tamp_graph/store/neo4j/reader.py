@@ -102,7 +102,7 @@ class _Graph(StoredGraph):
         summary = self._summary
         qualifying = rest = reduce(or_, (group.visited for group in groups))
         for _ in range(_FIRST_SEEKS):
-            rest &= rest - 1
+            rest &= rest - 1  # without its lowest member
         lowest_occupied = min(lowest(group.occupied) for group in groups)
         rest &= ~(1 << summary.visited_at_lowest.item(lowest_occupied))
         best = self._seek(groups, qualifying ^ rest, self._site.entry.markings)
