@@ -13,7 +13,7 @@ def certify(
     checker: Checker, mission: Formula, solution: Solution, solver: str, minimize: Minimize = "distance"
 ) -> Plan:
     """Check a solution's routes, cost and makespan, and return it as a plan. Raise if any is wrong."""
-    status, claimed, paths, bound, reason, target, schedule, stops, waits, claimed_makespan = solution
+    status, claimed, paths, bound, reason, target, schedule, stops, waits, claimed_makespan, _ = solution
     if paths is None or claimed is None:
         bound = None if bound is None else tidy(bound)
         return Plan(status, None, bound, solver, 0, reason=reason, minimize=minimize)

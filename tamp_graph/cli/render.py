@@ -128,7 +128,7 @@ def print_site(site: Site, description: Mapping[str, Any]) -> None:
         emit()
     starts = site.map.positions(list(site.robots.values()))
     robots = [
-        [robot, format_position(at), *map(number, map(tidy, site.vehicle(robot)))]
+        [robot, format_position(at), *map(number, map(tidy, site.vehicle(robot)[:2]))]
         for robot, at in zip(site.robots, starts)
     ]
     emit_table(

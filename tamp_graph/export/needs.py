@@ -20,7 +20,7 @@ def needs_of(plan: Plan) -> dict[str, Needs]:
     """Return for each robot the regions that the mission needs it in, by step."""
     origin = origin_of(plan)
     paths = {robot: route.path for robot, route in plan.robots.items()}
-    done = {stop.job for route in plan.robots.values() for stop in route.stops}
+    done = {stop.job for route in plan.robots.values() for stop in route.stops if stop.job is not None}
     return needed_regions(origin.situation.site, origin.mission, paths, done)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar, cast
 
 BARE_NAME = r"""[^\s()\[\]{},;!&|¬∧∨"'“”‘’#]+"""
 
@@ -40,16 +40,39 @@ class Park(Expression["Atom"]):
         return f"park({', '.join(map(quote, self.regions))})"
 
 
+class JobOptions(NamedTuple):
+    """What a job may say beyond its regions and its robot. Times are seconds from the plan's start."""
+
+    id: str | None = None
+    after: float | None = None
+    """Its first stop starts no sooner."""
+    by: float | None = None
+    """Its last stop is finished no later."""
+    pick_by: float | None = None
+    drop_after: float | None = None
+    size: float = 1
+    needs: tuple[str, ...] = ()
+    """The skills that its robot must have."""
+    worth: float | None = None
+    """Above 0, for a job that may be left out. Such a job is true, wherever it stands, done or not."""
+
+
+NO_OPTIONS = JobOptions()
+
+
 @dataclass(slots=True, unsafe_hash=True)
 class Chain(Expression["Atom"]):
     """One robot is in these regions, in this order."""
 
     kind: str
-    """`visit`, which may pass through them; or a job, `work` or `carry`, which stops in each."""
+    """`visit`, which may pass through them; or a job, `work`, `carry` or `drop`, which stops in each."""
     regions: tuple[str, ...]
     robot: str | None = None
     job: int | None = None
     """A job's number, which also tells equal jobs apart."""
+    options: JobOptions = NO_OPTIONS
+    source: str | None = field(default=None, compare=False)
+    """Where a jobs file has it, such as `jobs.csv, row 7`."""
 
     def __str__(self) -> str:
         regions = (", " if self.kind == "carry" else " then ").join(map(quote, self.regions))
@@ -64,6 +87,16 @@ class Home(Expression["Atom"]):
 
     def __str__(self) -> str:
         return f"home({quote(self.robot)})" if self.robot else "home"
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class FinishBy(Expression["Atom"]):
+    """Every robot's duration is at most this. It stands only under the outermost `and`."""
+
+    seconds: float
+
+    def __str__(self) -> str:
+        return f"finish_by({self.seconds})"
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -99,7 +132,7 @@ class Or(Expression[A]):
         return " or ".join(map(_bracket, self.operands))
 
 
-Atom: TypeAlias = Term | Park | Chain | Home
+Atom: TypeAlias = Term | Park | Chain | Home | FinishBy
 Formula: TypeAlias = Expression[Atom]
 """A mission, as the user wrote it."""
 
@@ -140,7 +173,7 @@ def literals(formula: Expression[A], positive: bool = True) -> Iterator[tuple[A,
 
 
 def regions_named(formula: Formula) -> set[str]:
-    atoms = (atom for atom, _ in literals(formula) if not isinstance(atom, Home))
+    atoms = (atom for atom, _ in literals(formula) if not isinstance(atom, Home | FinishBy))
     return {name for atom in atoms for name in ([atom.region] if isinstance(atom, Term) else atom.regions)}
 
 

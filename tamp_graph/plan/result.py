@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from tamp_graph.errors import InputError
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula
-from tamp_graph.plan.documents import Action, Minimize, PlanDict, RouteDict, Status
+from tamp_graph.plan.documents import Action, Minimize, PlanDict, RouteDict, Status, StopDict
 from tamp_graph.runtime.garbage import collector_paused
 from tamp_graph.site.situation import Situation
 
@@ -28,15 +29,17 @@ class Target(NamedTuple):
 
 @dataclass(slots=True)
 class Stop:
-    """A stop says where and when a robot does its part of a job.
+    """A stop says where and when a robot does its part of a job, or charges.
 
     Attributes:
         step: An index into the route's `path`.
         region: The region that it stops in.
-        action: `pick`, `drop` or `work`.
-        job: The job's number, from 0.
-        arrive: The second at which the stop begins.
+        action: `pick`, `drop`, `work` or `charge`.
+        job: The job's number, from 0, or None for `charge`.
+        arrive: The second at which the robot is there and free for it.
         leave: The second at which it ends.
+        start: The second at which the work begins, after any wait for the job's window.
+        id: The job's `id`, if it has one.
 
     >>> stops = planner.plan("carry(shelf, dock)").robots["r1"].stops
     >>> [(stop.step, stop.action, stop.region) for stop in stops]
@@ -46,9 +49,41 @@ class Stop:
     step: int
     region: str
     action: Action
-    job: int
+    job: int | None
     arrive: float = 0
     leave: float = 0
+    start: float = 0
+    id: str | None = None
+
+    def to_dict(self) -> StopDict:
+        """Return the stop as JSON's types.
+
+        >>> Stop(2, "shelf", "pick", 0, id="J17").to_dict()["id"]
+        'J17'
+        """
+        named = {} if self.id is None else {"id": self.id}
+        place = {"step": self.step, "region": self.region, "action": self.action, "job": self.job}
+        return cast(
+            StopDict, place | named | {"arrive": self.arrive, "start": self.start, "leave": self.leave}
+        )
+
+
+@dataclass(slots=True, frozen=True)
+class Skipped:
+    """A job that is not done, and why.
+
+    Attributes:
+        job: The job's number, from 0.
+        id: Its `id`, or None.
+        reason: Why, in a sentence.
+
+    >>> [skipped.job for skipped in planner.plan("work(dock, by=1, worth=5)").skipped]
+    [0]
+    """
+
+    job: int
+    id: str | None
+    reason: str
 
 
 @dataclass(slots=True, frozen=True)
@@ -84,10 +119,11 @@ class Route:
         path: Every cell or node, from where the robot stands.
         schedule: Its position at tick 0, 1, 2, ...
         duration: Its seconds of driving, stops and any waits.
-        stops: Its stops for jobs, in order.
+        stops: Its stops for jobs and to charge, in order.
         times: The second at which it reaches each step of `path`, if nobody is late.
         waits: What keeps it from the other robots, however late any is. That holds within this plan only:
             let every robot finish the previous plan before any starts this one.
+        charge: Its battery's charge at its end, from 0 to 1, or None if it has no battery.
 
     >>> plan.robots["r1"].path
     [(0, 0), (1, 0), (2, 0), (3, 0), (4, 0)]
@@ -100,6 +136,7 @@ class Route:
     stops: list[Stop] = field(default_factory=list)
     times: list[float] | None = None
     waits: list[Wait] | None = None
+    charge: float | None = None
 
     @property
     def is_busy(self) -> bool:
@@ -117,7 +154,8 @@ class Route:
         [4, 0]
         """
         waits = [{"step": w.step, "robot": w.robot, "reached": w.reached} for w in self.waits or ()]
-        timing = {
+        optional = {
+            "charge": self.charge,
             "schedule": self.schedule and _listed(self.schedule),
             "times": self.times,
             "waits": None if self.waits is None else waits,
@@ -126,8 +164,8 @@ class Route:
             "cost": self.cost,
             "duration": self.duration,
             "path": _listed(self.path),
-            "stops": list(map(asdict, self.stops)),
-            **{key: values for key, values in timing.items() if values is not None},
+            "stops": [stop.to_dict() for stop in self.stops],
+            **{key: values for key, values in optional.items() if values is not None},
         }
         return cast(RouteDict, document)
 
@@ -141,6 +179,8 @@ class Origin(NamedTuple):
     """The files that the site and the jobs were read from."""
     display: Callable[["Plan"], dict[str, Any]]
     """Shows the plan in a notebook. The planner supplies it, as this folder cannot draw."""
+    start: datetime | None = None
+    """The time of day at second 0, if the caller gave one or the mission has a clock time."""
 
 
 class _WithOrigin:
@@ -172,6 +212,10 @@ class Plan(_WithOrigin):
         makespan: The longest `duration` of a route, or None without routes.
         graph: The named graph that answered, if one did.
         number: Its place in the site's history, once it is committed.
+        worth: Where a job has a worth: the sum of the worths of those that are done.
+        worth_bound: The worth that no plan can exceed. `lower_bound` is about plans of at least `worth`.
+        skipped: Where a job has a worth: those with one that are left out, each with its reason.
+        impossible: When infeasible: the jobs that cannot be done even on their own, if there are any.
 
     >>> plan.status, plan.cost, plan.lower_bound, list(plan.robots)
     ('optimal', 4, 4, ['r1'])
@@ -191,6 +235,10 @@ class Plan(_WithOrigin):
     graph: str | None = None
     number: int | None = None
     _record: str | None = field(default=None, repr=False, compare=False)
+    worth: float | None = None
+    worth_bound: float | None = None
+    skipped: list[Skipped] | None = None
+    impossible: list[Skipped] | None = None
 
     @property
     def follows(self) -> int | None:
@@ -214,6 +262,10 @@ class Plan(_WithOrigin):
             "follows": self.follows,
             "conflict": self.conflict,
             "reason": self.reason,
+            "worth": self.worth,
+            "worth_bound": self.worth_bound,
+            "skipped": _as_dicts(self.skipped),
+            "impossible": _as_dicts(self.impossible),
         }
         document = {
             "status": self.status,
@@ -261,6 +313,10 @@ def tidy_routes(routes: dict[str, Route]) -> None:
         route.duration = tidy(route.duration or 0)
 
 
+def _as_dicts(jobs: list[Skipped] | None) -> list[dict[str, Any]] | None:
+    return None if jobs is None else [asdict(job) for job in jobs]
+
+
 def _listed(positions: list[Position]) -> list[Any]:
     return list(positions if positions and isinstance(positions[0], str) else map(list, positions))
 
@@ -281,6 +337,8 @@ class Solution(NamedTuple):
     waits: Waits | None = None
     makespan: float | None = None
     """Where time is minimized."""
+    worth_bound: float | None = None
+    """The worth that no plan can exceed, where that may be more than this one's."""
 
 
 INFEASIBLE = Solution("infeasible")

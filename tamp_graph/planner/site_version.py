@@ -91,7 +91,7 @@ class SiteVersion:
 def _on_starts(situation: Situation) -> tuple[str, ...] | None:
     starts = situation.site.robots.values()
     standing = defaultdict(list)
-    if situation.closed or sorted(starts) != sorted(situation.starts):
+    if situation.closed or situation.halted or sorted(starts) != sorted(situation.starts):
         return None
     for robot, node in zip(situation.site.robots, situation.starts):
         standing[node].append(robot)

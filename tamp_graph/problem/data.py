@@ -109,7 +109,7 @@ class ProblemData:
     def pack(self, tasks: Sequence[Task]) -> TaskArrays:
         """Put tasks into arrays. They may differ from the problem's own, but not in their stations."""
         allowed = np.zeros((len(tasks), self.robots), bool)
-        able: dict[int, list[bool]] = {}  # by the load that a task begins with, for a task of any robot
+        able: dict[float, list[bool]] = {}  # by the load that a task begins with, for a task of any robot
         for row, task in zip(allowed, tasks):
             if task.robot is not None:
                 row[task.robot] = self.problem.may_do(task.robot, task)

@@ -1,5 +1,6 @@
-"""The solvers' one evaluator of a route's time and load. The checker keeps its own."""
+"""The solvers' one evaluator of a route's time, load and charge. The checker keeps its own."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from tamp_graph.problem.goals import TaskStop
 from tamp_graph.problem.model import RobotState
+from tamp_graph.problem.score import widened
 from tamp_graph.runtime.compiled import inlined
 
 Amount = TypeVar("Amount", float, np.ndarray)
@@ -19,31 +21,54 @@ class RouteStats(NamedTuple):
     duration: float
     """In seconds, until the robot has reached its end."""
     starts: list[float]
-    """[stop]: the second at which it begins."""
+    """[stop]: the second at which its work begins, after any wait for its window."""
     feasible: bool
-    """Whether the route keeps the robot's own rules, such as its capacity."""
+    """Whether the route keeps its windows, and the robot's capacity and reserve."""
+    dwells: list[float]
+    """[stop]: the seconds that its work takes. Those of a charge depend on the distance before it."""
 
 
-def evaluate(robot: RobotState, stops: Sequence[TaskStop], legs: Iterable[float]) -> RouteStats:
+def evaluate(
+    robot: RobotState,
+    stops: Sequence[TaskStop],
+    legs: Iterable[float],
+    seconds: Sequence[float] | None = None,
+    finish_by: float = math.inf,
+) -> RouteStats:
     """Work out when a robot makes each stop and ends, and whether it can.
 
-    `legs` is the distance to each stop from the one before, and then from the last to the end.
+    `legs` is the distance to each stop from the one before, and then from the last to the end. They are
+    driven at the robot's speed, unless their `seconds` are given.
     """
-    distance = dwell = 0.0
-    load = 0
+    distance = now = 0.0
+    load = robot.aboard
+    battery = robot.battery
+    spent = (1 - robot.charge) * battery.range if battery else 0.0
+    usable = widened((1 - battery.reserve) * battery.range) if battery else math.inf
     starts = []
+    dwells = []
     feasible = True
     for index, leg in enumerate(legs):
         distance += leg
+        spent += leg
+        now += leg / robot.speed if seconds is None else seconds[index]
+        feasible = feasible and (spent <= usable or leg == 0)
         if index < len(stops):
-            starts.append(duration_of(distance, dwell, robot.speed))
-            dwell += stops[index].dwell
-            load += stops[index].load_change
-            feasible = feasible and load <= robot.capacity
-    return RouteStats(distance, duration_of(distance, dwell, robot.speed), starts, feasible)
+            stop = stops[index]
+            starts.append(max(now, stop.earliest))
+            if stop.charges and battery:
+                dwells.append(spent / battery.range * battery.charge_time)
+                spent = 0.0
+            else:
+                dwells.append(stop.dwell)
+            now = starts[-1] + dwells[-1]
+            load += stop.load_change
+            has_room = stop.load_change <= 0 or load <= widened(robot.capacity)
+            feasible = feasible and has_room and now <= widened(stop.latest)
+    return RouteStats(distance, now, starts, feasible and now <= widened(finish_by), dwells)
 
 
 @inlined
 def duration_of(distance: Amount, dwell: Amount | float, speed: Amount | float) -> Amount:
-    """Give the seconds of a route from its totals, for kernels and for whole arrays of routes."""
+    """Give the seconds of a route that never waits from its totals, for kernels and for whole arrays."""
     return distance / speed + dwell

@@ -1,5 +1,6 @@
 """What a plan can be asked for: tasks of stops, ends, and regions to keep out of."""
 
+import math
 import random
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -15,37 +16,63 @@ _DRAWS = 12
 
 
 class TaskStop(NamedTuple):
-    """One stop of a task. It may be made on any node of any of its regions."""
+    """One stop of a task. It may be made on any node of any of its regions, unless it has a `pose_node`."""
 
     regions: tuple[str, ...]
     dwell: float = 0.0
     """The seconds that it takes."""
-    load_change: int = 0
-    """What it adds to the robot's load: 1 for a pick, and -1 for a drop."""
+    load_change: float = 0
+    """What it adds to the robot's load: the load's size for a pick, and minus that for a drop."""
+    earliest: float = 0.0
+    """It starts no sooner. A robot that is early waits."""
+    latest: float = math.inf
+    """It is finished no later."""
+    pose_node: int | None = None
+    charges: bool = False
+    """It fills the robot's battery, and takes as long as that does."""
+
+    @property
+    def places(self) -> tuple[Place, ...]:
+        """Where it may be made."""
+        return self.regions if self.pose_node is None else (self.pose_node,)
 
     def nodes(self, site: Site) -> np.ndarray:
-        return _nodes_of(site, self.regions)
+        return _nodes_of(site, self.places)
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Task(Expression["Goal"]):
-    """Stops that one robot makes in order. A visit, a `then` and a job are each a task."""
+    """Stops that one robot makes in order. A visit, a `then`, a job and a charge are each a task."""
 
     stops: tuple[TaskStop, ...]
     robot: int | None = None
     """None where any robot will do."""
     job: int | None = None
-    """A job's number, which also tells equal jobs apart. Any other task is done by passing through."""
+    """A job's number, which also tells equal jobs apart."""
+    needs: frozenset[str] = frozenset()
+    """The skills that its robot must have."""
+    worth: float = 0.0
+    """Above 0 if it may be left out. It then stands directly under the formula's outermost `and`."""
 
     @staticmethod
     def visit(regions: tuple[str, ...], robot: int | None = None) -> "Task":
         """Make the task of passing through any one of these regions."""
         return Task((TaskStop(regions),), robot)
 
+    @staticmethod
+    def charge(site: Site, charger: str) -> "Task":
+        """Make the task of charging to full. No formula asks for one: the engines add them."""
+        return Task((TaskStop((charger,), pose_node=site.regions[charger].pose_node, charges=True),))
+
+    @property
+    def is_passing(self) -> bool:
+        """Whether passing through does it, so that a plan shows no stop for it."""
+        return self.job is None and not self.stops[0].charges
+
     @property
     def is_visit(self) -> bool:
         """Whether it is one stop that passing through makes."""
-        return self.job is None and len(self.stops) == 1
+        return self.is_passing and len(self.stops) == 1
 
     @property
     def carries(self) -> bool:

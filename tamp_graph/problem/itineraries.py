@@ -10,7 +10,7 @@ from tamp_graph.mission.normal import TRUE, join, literal, normalise
 from tamp_graph.mission.syntax import And, Or, literals
 from tamp_graph.problem.goals import Goal, GoalFormula, SignedGoal, Task, Touch
 from tamp_graph.problem.model import Problem
-from tamp_graph.problem.routes import Activity, PathIndex, steps_through
+from tamp_graph.problem.routes import Activity, PathIndex, steps_of, steps_through
 from tamp_graph.site.model import Site
 
 
@@ -18,7 +18,7 @@ class Itinerary(NamedTuple):
     """One robot's share of a mission."""
 
     activities: list[Activity]
-    """Its jobs' stops, and the visits that the mission relies on, in order."""
+    """Its jobs' stops, its charges, and the visits that the mission relies on, in order."""
     steps: list[int]
     """[activity]: where the path that it was read from makes it."""
     conditions: list[SignedGoal]
@@ -43,7 +43,7 @@ def itineraries_of(
     index = PathIndex(problem, paths, jobs)
     conditions: list[list[SignedGoal]] = [[] for _ in paths]
     placed = [
-        list(zip(steps_through(site, path, [activity.stop for activity in own]) or (), own))
+        [(step, each._replace(step=None)) for step, each in zip(steps_of(site, path, own), own)]
         for path, own in zip(paths, jobs)
     ]
 

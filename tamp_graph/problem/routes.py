@@ -11,13 +11,13 @@ from scipy.sparse import csr_array
 
 from tamp_graph.mission.syntax import truth_table
 from tamp_graph.plan.documents import Action
-from tamp_graph.plan.result import INFEASIBLE, Solution, Status, Stop
+from tamp_graph.plan.result import INFEASIBLE, Solution, Stop
 from tamp_graph.problem.evaluate import RouteStats, evaluate
 from tamp_graph.problem.goals import End, Goal, GoalFormula, Task, TaskStop, Touch
 from tamp_graph.problem.model import Problem
 from tamp_graph.problem.score import Score
 from tamp_graph.site.model import Site
-from tamp_graph.site.region import Region
+from tamp_graph.site.region import Place, Region
 
 _FEW_PATHS = 16  # which are quicker tried in turn than indexed
 
@@ -28,15 +28,18 @@ class Activity(NamedTuple):
     task: Task
     stage: int
     """Which of the task's stops."""
+    step: int | None = None
+    """The step of its route's path at which it is made. None stands for the earliest that there is."""
 
     @property
     def stop(self) -> TaskStop:
         return self.task.stops[self.stage]
 
     def reported(self, step: int) -> Stop:
-        """Describe a job's stop as a plan shows it, made at this step of the path."""
-        actions: dict[int, Action] = {1: "pick", -1: "drop", 0: "work"}
-        return Stop(step, self.stop.regions[0], actions[self.stop.load_change], self.task.job or 0)
+        """Describe a job's stop or a charge as a plan shows it, made at this step of the path."""
+        stop = self.stop
+        handling: Action = "pick" if stop.load_change > 0 else "drop" if stop.load_change < 0 else "work"
+        return Stop(step, stop.regions[0], "charge" if stop.charges else handling, self.task.job)
 
 
 class Routes(NamedTuple):
@@ -45,7 +48,7 @@ class Routes(NamedTuple):
     paths: list[list[int]]
     """Every node, from the robot's start."""
     activities: list[list[Activity]]
-    """The stops of each robot's jobs, in order. Other tasks are done by whichever path passes through."""
+    """The stops of each robot's jobs and charges, in order. Any path that passes does the other tasks."""
     score: Score
 
 
@@ -75,17 +78,26 @@ class Outcome(NamedTuple):
         if self.routes is None:
             return INFEASIBLE if self.exact else Solution("unknown", lower_bound=bound, reason=self.reason)
         site = problem.site
-        paths = {}
-        stops = {}
+        paths = {robot.name: [robot.node] for robot in problem.halted}
+        stops: dict[str, list[Stop]] = {name: [] for name in site.robots}
         for robot, path, activities in zip(problem.robots, self.routes.paths, self.routes.activities):
-            paths[robot.name] = site.map.positions(path)
-            steps = steps_through(site, path, [each.stop for each in activities]) if activities else []
-            stops[robot.name] = [activity.reported(step) for activity, step in zip(activities, steps or ())]
-        makespan, cost = self.routes.score
-        status: Status = "optimal" if self.exact else "feasible"
+            paths[robot.name] = path
+            stops[robot.name] = list(map(Activity.reported, activities, steps_of(site, path, activities)))
+        score = self.routes.score
         return Solution(
-            status, cost, paths, bound, self.reason, stops=stops, makespan=makespan if problem.timed else None
+            "optimal" if self.exact else "feasible",
+            score.distance,
+            {name: site.map.positions(paths[name]) for name in site.robots},
+            bound,
+            self.reason,
+            stops=stops,
+            makespan=score.makespan if problem.timed else None,
+            worth_bound=self.worth_bound(problem),
         )
+
+    def worth_bound(self, problem: Problem) -> float | None:
+        """Give the worth that no plan can exceed, if some job has a worth."""
+        return problem.worth - self.bound.forgone if problem.worth else None
 
 
 class PathIndex:
@@ -109,7 +121,7 @@ class PathIndex:
 
     def _is_met(self, goal: Goal) -> bool:
         if isinstance(goal, Task) and goal.job is not None:
-            return goal in self._jobs
+            return goal.worth > 0 or goal in self._jobs
         return self.first_to_meet(goal) is not None
 
     def _candidates(self, goal: Goal) -> Iterable[int]:
@@ -127,7 +139,7 @@ class PathIndex:
 
     @cached_property
     def _jobs(self) -> set[Task]:
-        return {task for own in self._activities for task, stage in own if stage == 0}
+        return {activity.task for own in self._activities for activity in own}
 
     @cached_property
     def _last(self) -> np.ndarray:
@@ -169,25 +181,41 @@ def steps_through(site: Site, path: Sequence[int], stops: Sequence[TaskStop]) ->
     """Find the earliest steps at which a path can make these stops in turn, or None if it cannot."""
     steps = [0]
     nodes = np.asarray(path) if stops else np.zeros(0, np.int64)
-    inside: dict[tuple[str, ...], np.ndarray] = {}
+    inside: dict[tuple[Place, ...], np.ndarray] = {}
     for stop in stops:
-        if stop.regions not in inside:
-            inside[stop.regions] = np.flatnonzero(Region(stop.nodes(site)).holds(nodes))
-        ahead = inside[stop.regions][inside[stop.regions].searchsorted(steps[-1]) :]
+        if stop.places not in inside:
+            inside[stop.places] = np.flatnonzero(Region(stop.nodes(site)).holds(nodes))
+        ahead = inside[stop.places][inside[stop.places].searchsorted(steps[-1]) :]
         if not len(ahead):
             return None
         steps.append(ahead.item(0))
     return steps[1:]
 
 
-def evaluate_path(problem: Problem, robot: int, path: Sequence[int], stops: Sequence[TaskStop]) -> RouteStats:
-    """Evaluate a route along the map's own arcs. Its distance counts slow arcs as the longer for it."""
+def steps_of(site: Site, path: Sequence[int], activities: Sequence[Activity]) -> list[int]:
+    """Give the step at which a route makes each of its stops."""
+    steps = [activity.step for activity in activities if activity.step is not None]
+    if len(steps) == len(activities):
+        return steps
+    earliest = steps_through(site, path, [activity.stop for activity in activities])
+    assert earliest is not None
+    return earliest
+
+
+def evaluate_path(
+    problem: Problem, robot: int, path: Sequence[int], activities: Sequence[Activity]
+) -> RouteStats:
+    """Evaluate a route along the map's own arcs, at the speeds that they allow."""
     site_map = problem.site.map
     state = problem.robots[robot]
-    driven = np.cumsum([0.0, *site_map.paced_costs(state.speed)[site_map.arcs_along(path)]])
-    steps = steps_through(problem.site, path, stops)
-    assert steps is not None
-    return evaluate(state, stops, np.diff(driven[[0, *steps, -1]]).tolist())
+    arcs = site_map.arcs_along(path)
+    cuts = [0, *steps_of(problem.site, path, activities), -1]
+    legs, paced = (
+        np.diff(np.cumsum([0.0, *costs[arcs]])[cuts])
+        for costs in (site_map.arcs.costs, site_map.paced_costs(state.speed))
+    )
+    stops = [activity.stop for activity in activities]
+    return evaluate(state, stops, legs.tolist(), (paced / state.speed).tolist(), problem.finish_by)
 
 
 def in_stages(tasks: Iterable[Task]) -> list[Activity]:

@@ -1,7 +1,7 @@
 """Comparing plans and bounds, so that rounding never makes or breaks a proof."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 TOLERANCE = 1e-12
 """Costs this close, relative to their size, differ only by how float64 rounded their sums."""
@@ -12,22 +12,31 @@ def proves(bound: float, cost: float) -> bool:
     return bound >= cost * (1 - TOLERANCE)
 
 
-class Score(NamedTuple):
+def widened(limit: float) -> float:
+    """Give the most that still keeps a limit on time, load or distance, once rounding is allowed for."""
+    return limit + 100 * TOLERANCE * abs(limit)
+
+
+@dataclass(frozen=True, order=True, slots=True)
+class Score:
     """What is minimized, in order. Where only distance is, every makespan counts as zero."""
 
+    forgone: float = field(default=0.0, kw_only=True)
+    """The worth of the jobs that are left out."""
     makespan: float
     distance: float
 
     def minimized(self, timed: bool) -> float:
-        """Give the figure that the objective puts first."""
+        """Give the figure that the objective puts first, after worth."""
         return self.makespan if timed else self.distance
 
     def proves(self, found: "Score") -> bool:
         """Whether a plan that scores no less than this cannot beat `found`."""
-        if not proves(self.makespan, found.makespan):
-            return False
-        return not proves(found.makespan, self.makespan) or proves(self.distance, found.distance)
+        for bound, cost in (self.forgone, found.forgone), (self.makespan, found.makespan):
+            if not (proves(bound, cost) and proves(cost, bound)):
+                return bound > cost
+        return proves(self.distance, found.distance)
 
 
 NO_BOUND = Score(0.0, 0.0)
-IMPOSSIBLE = Score(math.inf, math.inf)
+IMPOSSIBLE = Score(math.inf, math.inf, forgone=math.inf)

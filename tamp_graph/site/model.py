@@ -181,7 +181,7 @@ class Site:
             "map": self.map.details(),
             "dwells": [[name, region.dwell] for name, region in self.regions.items() if region.dwell],
             "labels": self.labels,
-            "vehicles": [[name, *vehicle] for name, vehicle in self.vehicles.items()],
+            "vehicles": [[name, *vehicle[:2]] for name, vehicle in self.vehicles.items()],
         }
         return {key: value for key, value in details.items() if value}
 

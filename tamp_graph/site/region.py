@@ -25,6 +25,12 @@ class Region:
     """Its rectangle and polygon as drawn, each [corner, x and y]. A step can cross one between two nodes."""
     dwell: float = 0.0
     """The seconds that a job's stop here takes."""
+    charger: bool = False
+    """Whether a robot can charge here."""
+    pose_node: int | None = None
+    """The one node on which robots stop for jobs and to charge. None lets them stop on any."""
+    heading: float | None = None
+    """The yaw at which they stand there, in radians."""
 
     @property
     def footprint(self) -> np.ndarray:

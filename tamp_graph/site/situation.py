@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +18,18 @@ from tamp_graph.site.region import Place
 
 
 class Situation(NamedTuple):
-    """A site with its robots' current nodes and its closed places."""
+    """A site with its robots as they stand now, and its closed places."""
 
     site: Site
     starts: list[int]
     closed: frozenset[Place] = frozenset()
+    """With the nodes of halted robots, which the others keep clear of."""
     blocked: frozenset[int] = frozenset()
     """Every node of the closed places."""
+    halted: frozenset[str] = frozenset()
+    """The robots that are out of service."""
+    charges: Mapping[str, float] = MappingProxyType({})
+    """The charge of each robot whose battery is not full."""
 
     @staticmethod
     def of(
@@ -34,22 +40,41 @@ class Situation(NamedTuple):
             return Situation.placed(site, moved, [locate_place(site, written) for written in block or ()])
 
     @staticmethod
-    def placed(site: Site, moved: Mapping[str, int], closed: Collection[Place]) -> "Situation":
+    def placed(
+        site: Site,
+        moved: Mapping[str, int],
+        closed: Collection[Place],
+        halted: Collection[str] = (),
+        charges: Mapping[str, float] | None = None,
+    ) -> "Situation":
+        """Make the situation in which some robots are away from home, halted, or not fully charged."""
         starts = {**site.robots, **moved}
+        closed = [*closed, *_obstructed(site, starts, halted)]
         blocked = frozenset(node for place in closed for node in site.region_at(place).nodes.tolist())
         for robot, node in starts.items():
-            if node in blocked:
+            if node in blocked and robot not in halted:
                 where = format_position(site.map.position(node))
                 place = min((place for place in closed if node in site.region_at(place).nodes), key=str)
                 named = place if isinstance(place, str) else "that place"
                 raise InputError(
                     f"{robot} stands at {where}. Leave {named} open, or say where {robot} is now."
                 )
-        return Situation(site, list(starts.values()), frozenset(closed), blocked)
+        return Situation(
+            site, list(starts.values()), frozenset(closed), blocked, frozenset(halted), dict(charges or {})
+        )
 
     def positions(self, paths: Sequence[Sequence[int]]) -> dict[str, list[Position]]:
         """Convert each robot's nodes to the positions by which users know them."""
         return {robot: self.site.map.positions(nodes) for robot, nodes in zip(self.site.robots, paths)}
+
+
+def _obstructed(site: Site, starts: Mapping[str, int], halted: Collection[str]) -> set[int]:
+    """Find the nodes that halted robots close. One that robots evidently share, as at a depot, stays open."""
+    if not halted:
+        return set()
+    working = [robot for robot in site.robots if robot not in halted]
+    shared_homes = {site.robots[robot] for robot in halted} & {site.robots[robot] for robot in working}
+    return {starts[robot] for robot in halted} - {starts[robot] for robot in working} - shared_homes
 
 
 def locate_robots(site: Site, at: Mapping[str, Any]) -> dict[str, int]:

@@ -67,7 +67,7 @@ def check_site(document: Any) -> Site:
         free = site.map.free
         _require(site.robots and _are_names([site.name, *site.regions, *site.robots]))
         _require(all(type(node) is int and node >= 0 and free[node] for node in site.robots.values()))
-        for speed, capacity in site.vehicles.values():
+        for speed, capacity, *_ in site.vehicles.values():
             _require(1 / _LARGEST < speed < _LARGEST and type(capacity) is int and 0 <= capacity < 2**31)
         for labels in (
             site.labels.get("site", {}),

@@ -31,7 +31,7 @@ class Allocation:
         # A search may have tied a job to its robot, so each is taken again as the mission has it.
         tasks = {task.job: task for task in self._problem.tasks}
         stops = [
-            [Activity(tasks[task.job], stage) for task, stage in jobs.get(robot, old)]
+            [Activity(tasks[task.job], stage) for task, stage, _ in jobs.get(robot, old)]
             for robot, old in enumerate(self.jobs)
         ]
         adopted = Allocation(self._problem, self._formula, paths, stops)
@@ -40,5 +40,4 @@ class Allocation:
 
     def seconds(self, robot: int) -> float:
         """Give how long a robot takes if it never waits."""
-        stops = [activity.stop for activity in self.jobs[robot]]
-        return evaluate_path(self._problem, robot, self.paths[robot], stops).duration
+        return evaluate_path(self._problem, robot, self.paths[robot], self.jobs[robot]).duration

@@ -36,7 +36,7 @@ def draw_exchange(table: PathTable, robot: int, rng: random.Random) -> dict[int,
 
 def _remove_job(activities: list[Activity], rng: random.Random) -> list[Activity]:
     """Take the stops of a random job out of the list, and return them."""
-    jobs = [task for task, stage in activities if task.job is not None and stage == 0]
+    jobs = [task for task, stage, _ in activities if task.job is not None and stage == 0]
     job = rng.choice(jobs) if jobs else None
     removed = [activity for activity in activities if activity.task == job]
     activities[:] = [activity for activity in activities if activity.task != job]

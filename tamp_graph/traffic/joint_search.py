@@ -65,7 +65,7 @@ def guided_search(
     tables = []
     unwanted = np.zeros(len(numbers), np.int64)
     for robot, itinerary in itineraries.items():
-        activities = [(number(goal, robot), stage) for goal, stage in itinerary.activities]
+        activities = [(number(goal, robot), stage) for goal, stage, _ in itinerary.activities]
         kept = [index for index, (goal, _) in enumerate(activities) if goal is not None]
         rows.append([*(activities[index] for index in kept), (0, 0)])
         tables.append(costs_to_go.of(robot, itinerary).to_go[[*kept, -1]])

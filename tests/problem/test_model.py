@@ -7,7 +7,7 @@ import pytest
 
 from tamp_graph import Planner, Site
 from tamp_graph.problem.engine import run_engines
-from tamp_graph.problem.routes import evaluate_path
+from tamp_graph.problem.routes import Activity, evaluate_path
 from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.solvers.routing.solve import solve_routing
@@ -27,7 +27,7 @@ def test_the_evaluator_times_each_stop_as_the_checker_does():
         if routes := solve_routing(problem, SearchMonitor(Budget())).routes:
             checked = Planner(site).plan(mission, minimize="time").robots.values()
             for robot, (path, activities, route) in enumerate(zip(routes.paths, routes.activities, checked)):
-                stats = evaluate_path(problem, robot, path, [activity.stop for activity in activities])
+                stats = evaluate_path(problem, robot, path, activities)
                 assert stats.starts == pytest.approx([stop.arrive for stop in route.stops])
                 assert (stats.duration, stats.feasible) == (pytest.approx(route.duration), True)
                 stops += len(activities)
@@ -36,7 +36,7 @@ def test_the_evaluator_times_each_stop_as_the_checker_does():
 
 def test_the_evaluator_refuses_a_load_too_many():
     problem = problem_of(grid("1ab"), "carry(a, b)")
-    pick, drop = problem.tasks[0].stops
+    pick, drop = (Activity(problem.tasks[0], stage) for stage in (0, 1))
     assert not evaluate_path(problem, 0, [0, 1, 2], [pick, pick, drop, drop]).feasible
 
 

@@ -114,7 +114,7 @@ def _joined(parts: list[Subproblem], outcomes: list[Outcome]) -> Outcome:
 def _with_fleets_numbers(part: Subproblem, routes: Routes) -> list[tuple[list[int], list[Activity]]]:
     """Pair each path with its stops. A part's jobs all name their robot, by its number within the part."""
     return [
-        (path, [Activity(replace(task, robot=robot), stage) for task, stage in activities])
+        (path, [each._replace(task=replace(each.task, robot=robot)) for each in activities])
         for robot, path, activities in zip(part.robots, routes.paths, routes.activities)
     ]
 

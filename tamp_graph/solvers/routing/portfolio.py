@@ -8,6 +8,7 @@ when its engine gives up.
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,11 +66,11 @@ def _assignment(search: RoutingSearch) -> None:
 
 def _assignment_bound(search: RoutingSearch) -> None:
     found = search.ends = assignment.assign_ends(search.data, search.budget)
-    makespan, distance = search.data.matrix.score(found.tours) if found else IMPOSSIBLE
+    score = search.data.matrix.score(found.tours) if found else IMPOSSIBLE
     if found and search.problem.timed:  # a slower plan may drive less, so the distance is no bound
-        search.bound = search.bound._replace(makespan=max(makespan, search.bound.makespan))
+        search.bound = replace(search.bound, makespan=max(score.makespan, search.bound.makespan))
     else:
-        search.raise_bound(distance)
+        search.raise_bound(score.distance)
 
 
 def _quick_astar(search: RoutingSearch) -> None:

@@ -113,7 +113,7 @@ class _LabelSetting:
 
     def routes(self) -> Routes:
         makespan = max(
-            evaluate_path(self._problem, robot, path, [activity.stop for activity in own]).duration
+            evaluate_path(self._problem, robot, path, own).duration
             for robot, (path, own) in enumerate(zip(self._paths, self._activities))
         )
         return Routes(self._paths, self._activities, Score(makespan, self._distance(range(len(self._paths)))))
