@@ -1,7 +1,7 @@
 """A mission is answered from a single version of a site, which keeps all that is derived from it."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -63,13 +63,20 @@ class SiteVersion:
             self.stored.confirm()
 
     def standing(
-        self, state: State, at: Mapping[str, Any] | None = None, block: list[Any] | None = None
+        self,
+        state: State,
+        at: Mapping[str, Any] | None = None,
+        block: list[Any] | None = None,
+        halt: Iterable[str] | None = None,
+        charge: Mapping[str, Any] | None = None,
     ) -> Standing:
-        if not (at or block) and (known := self._standing).state is state:
+        """Work out how the site stands in a state with these changes. Without any, the answer is kept."""
+        changed = at or block or halt or charge
+        if not changed and (known := self._standing).state is state:
             return known
-        situation = situation_in(self.site, state, at, block)
+        situation = situation_in(self.site, state, at, block, halt, charge)
         standing = Standing(state, situation, self.checker.given(situation), _on_starts(situation))
-        self._standing = self._standing if at or block else standing
+        self._standing = self._standing if changed else standing
         return standing
 
     def solvers(self, robots: tuple[str, ...]) -> list[GraphSolver]:

@@ -1,26 +1,44 @@
 """A mission starts from the shared state, with the caller's changes on top."""
 
 import shlex
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 from tamp_graph.errors import InputError, located
 from tamp_graph.maps.base import format_position
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
-from tamp_graph.site.situation import Situation, locate_place, locate_robots
+from tamp_graph.site.situation import Situation, locate_place, locate_robots, name_robots, read_charges
 from tamp_graph.store.state import State
 
 
 def situation_in(
-    site: Site, state: State, at: Mapping[str, Any] | None = None, block: list[Any] | None = None
+    site: Site,
+    state: State,
+    at: Mapping[str, Any] | None = None,
+    block: list[Any] | None = None,
+    halt: Iterable[str] | None = None,
+    charge: Mapping[str, Any] | None = None,
 ) -> Situation:
+    """Place a state on a site, with further robots moved, halted or charged, and further places closed."""
+    halted = [*halted_in(site, state), *name_robots(site, halt, "halt")]
+    charges = charges_in(site, state) | read_charges(site, charge)
     moved = locate_robots(site, at or {})
     with located("block"):
         blocked = [locate_place(site, written) for written in block or ()]
     robots, closed = locate_state(site, state, moved)
     with located("block" if blocked else "the shared state"):
-        return Situation.placed(site, robots | moved, [*closed, *blocked])
+        return Situation.placed(site, robots | moved, [*closed, *blocked], halted, charges)
+
+
+def halted_in(site: Site, state: State) -> list[str]:
+    """List a state's halted robots that the site still has, in the site's order."""
+    return [robot for robot in site.robots if robot in state.halted]
+
+
+def charges_in(site: Site, state: State) -> dict[str, float]:
+    """Return the charge, in a state, of each robot that now has a battery."""
+    return {robot: state.charge.get(robot, 1.0) for robot in site.robots if site.vehicle(robot).battery}
 
 
 def locate_state(

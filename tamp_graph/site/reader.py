@@ -18,9 +18,10 @@ from tamp_graph.maps.rows import require_block_scalar
 from tamp_graph.site.fringe import with_fringe
 from tamp_graph.site.map_reader import read_map, refuse_bare_map
 from tamp_graph.site.region import Region
-from tamp_graph.site.schema import ExportSpec, MapSpec, RegionSpec, SiteSpec, StationLabels
+from tamp_graph.site.schema import ExportSpec, MapSpec, RegionSpec, RobotSpec, SiteSpec, StationSpec
 from tamp_graph.site.shapes import Placer
-from tamp_graph.site.vehicle import Vehicle
+from tamp_graph.site.stations import as_station
+from tamp_graph.site.vehicle import Battery, Vehicle
 
 Parts = dict[str, Any]
 """The fields of a `Site`."""
@@ -61,7 +62,7 @@ def read_site(
     for name, robot in spec.robots.items():
         with located(f"robots.{name}"):
             robots[name] = site_map.locate(robot.at)
-    vehicles = {name: Vehicle(float(robot.speed), robot.capacity) for name, robot in spec.robots.items()}
+    vehicles = {name: _vehicle(robot) for name, robot in spec.robots.items()}
     return {
         "name": spec.name or default_name,
         "map": site_map,
@@ -72,6 +73,12 @@ def read_site(
         "graphs": _graphs(spec, regions),
         "labels": _labels(spec, site_map),
     }
+
+
+def _vehicle(robot: RobotSpec) -> Vehicle:
+    spec = robot.battery
+    battery = Battery(float(spec.range), float(spec.charge_time), float(spec.reserve)) if spec else None
+    return Vehicle(float(robot.speed), robot.capacity, tuple(dict.fromkeys(robot.skills)), battery)
 
 
 def _labels(spec: SiteSpec, site_map: Map) -> dict[str, Any]:
@@ -102,17 +109,17 @@ def _as_label(value: Any) -> Any:
 def _all_regions(
     spec: SiteSpec, site_map: Map, built_in: Mapping[str, list[str]], sources: tuple[Path, ...]
 ) -> dict[str, Region]:
-    """Return the declared regions, then the map's own, which take a `dwell` or labels without a shape."""
-    dwells = {
-        name: region.dwell
+    """Return the declared regions, then the map's own, to which the site file may add without a shape."""
+    additions = {
+        name
         for name, region in spec.regions.items()
-        if name in built_in and set() < region.model_fields_set <= {"dwell", *StationLabels.model_fields}
+        if name in built_in and set() < region.model_fields_set <= set(StationSpec.model_fields)
     }
-    regions = _place_regions({name: r for name, r in spec.regions.items() if name not in dwells}, site_map)
+    regions = _place_regions({name: r for name, r in spec.regions.items() if name not in additions}, site_map)
     for name, positions in built_in.items():
         if name not in regions:
             nodes = np.array(sorted(map(site_map.locate, positions)), np.int32)
-            regions[name] = Region(nodes, declared=False, dwell=dwells.get(name, 0.0))
+            regions[name] = Region(nodes, declared=False)
         elif positions == [name] and site_map.locate(name) not in regions[name].nodes:
             logging.getLogger("tamp_graph").warning(
                 "%s: the region %s hides the map's waypoint of that name, which is elsewhere. "
@@ -120,6 +127,9 @@ def _all_regions(
                 sources[0],
                 show(name),
             )
+    for name, station in spec.regions.items():
+        with located(f"regions.{name}"):
+            regions[name] = as_station(regions[name], station, site_map)
     return regions
 
 

@@ -1,19 +1,24 @@
 """Declares the site file's shape as pydantic models. What needs the map to be checked is in `reader`."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, FiniteFloat, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from tamp_graph import limits
+from tamp_graph.errors import show
 from tamp_graph.files.validation import InputModel, Name, Number, Word
 from tamp_graph.site.use import Use
+from tamp_graph.site.vehicle import read_charge
 
 Point = tuple[Number, Number]
 Cost = Annotated[float, Field(gt=0, le=limits.EDGE_COST, allow_inf_nan=False)]
 Edge = tuple[Name, Name, Cost]
 UseWord = Annotated[Use, Word]
 
+_FULL_TURN = 6.3  # radians, rounded up as people write it
 _POINT_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 # Only the map knows whether a position is a pair or a name, so it does the checking.
 AnyPosition = Annotated[Any, WithJsonSchema({"anyOf": [_POINT_SCHEMA, {"type": ["string", "integer"]}]})]
@@ -105,7 +110,62 @@ class ExportSpec(StationLabels, MakerLabels):
     )
 
 
-class RegionSpec(StationLabels):
+class PoseSpec(InputModel):
+    """Where in a region robots stop for jobs and to charge, and how they face."""
+
+    at: AnyPosition = Field(
+        default=None, description="A position in the region. Optional if it has only one."
+    )
+    heading: FiniteFloat | None = Field(default=None, description="The yaw there, in radians.")
+
+    @field_validator("heading", mode="before")
+    @classmethod
+    def _not_in_degrees(cls, heading: Any) -> Any:
+        written = re.fullmatch(
+            r"\s*([-+]?\d{1,9}(?:\.\d*)?)\s*(°|deg|degrees)?\s*", str(heading), re.IGNORECASE
+        )
+        if written and (written[2] or abs(float(written[1])) > _FULL_TURN):
+            radians = math.radians(math.remainder(float(written[1]), 360))
+            raise ValueError(
+                f"{show(heading)} looks like degrees, but a heading is in radians. Write {radians:.5g}"
+            )
+        return heading
+
+    @field_validator("heading")
+    @classmethod
+    def _within_a_turn(cls, heading: float | None) -> float | None:
+        if heading and abs(heading) > _FULL_TURN:
+            raise ValueError(f"{heading:g} is more than a full turn. Give radians, from -3.1416 to 3.1416")
+        return heading
+
+
+_PoseList = Annotated[Any, WithJsonSchema(_POINT_SCHEMA | {"maxItems": 3})]
+
+
+class StationSpec(StationLabels):
+    """What a region may say besides its shape. A region that came with the map takes these too."""
+
+    dwell: FiniteFloat = Field(
+        default=0, ge=0, le=1e9, description="The seconds that a job's stop here takes."
+    )
+    charger: bool = Field(default=False, description="Whether robots can charge here, one at a time.")
+    pose: PoseSpec | None = Field(
+        default=None, description="Where robots stop here: `at` and `heading`, or [x, y, heading]."
+    )
+
+    @field_validator("pose", mode="before", json_schema_input_type=PoseSpec | _PoseList | Name | None)
+    @classmethod
+    def _pose_in_short(cls, pose: Any) -> Any:
+        if not isinstance(pose, list | tuple):
+            return pose if isinstance(pose, Mapping) else {"at": pose}
+        if len(pose) not in (2, 3):
+            raise ValueError(
+                f"got {show(pose)}. Write [x, y, heading], or `{{at: POSITION, heading: RADIANS}}`"
+            )
+        return {"at": pose[:2], "heading": pose[2] if len(pose) == 3 else None}
+
+
+class RegionSpec(StationSpec):
     """A named part of the map: the union of the shapes given."""
 
     cells: list[AnyPosition] | None = Field(default=None, description="Grid cells: [[x, y], ...].")
@@ -116,9 +176,6 @@ class RegionSpec(StationLabels):
     rect: tuple[Number, Number, Number, Number] | None = Field(default=None, description="[x0, y0, x1, y1].")
     nodes: list[Name] | None = Field(default=None, description="Names of graph nodes.")
     use: list[UseWord] = Field(["visit", "end"], min_length=1, description="What missions may ask of it.")
-    dwell: FiniteFloat = Field(
-        default=0, ge=0, le=1e9, description="The seconds that a job's stop here takes."
-    )
 
     @field_validator("use", "nodes", mode="before")
     @classmethod
@@ -126,15 +183,51 @@ class RegionSpec(StationLabels):
         return [value] if isinstance(value, str) else value
 
 
+class BatterySpec(InputModel):
+    """A battery that drains evenly with distance, and fills evenly with time."""
+
+    range: FiniteFloat = Field(ge=1e-6, le=1e15, description="The map units that a full battery lasts.")
+    charge_time: FiniteFloat = Field(
+        ge=0, le=1e9, description="The seconds that it takes to fill from empty."
+    )
+    reserve: FiniteFloat = Field(
+        default=0, ge=0, lt=1, description="The charge, from 0 to 1, that driving never takes it under."
+    )
+
+    @field_validator("reserve", mode="before")
+    @classmethod
+    def _as_a_charge(cls, reserve: Any) -> float:
+        return read_charge(reserve)
+
+
 class RobotSpec(MakerLabels):
     """A robot that is more than its start."""
 
     at: AnyPosition = Field(description="Its start, which is also its home.")
     speed: FiniteFloat = Field(default=1, ge=1e-6, le=1e6, description="Map units a second.")
-    capacity: int = Field(default=1, ge=0, le=1_000_000, description="The loads that it can carry at once.")
+    capacity: int = Field(
+        default=1, ge=0, le=1_000_000, description="The sizes of the loads that it can carry at once."
+    )
+    skills: list[Name] = Field([], description="Words that a job's `needs` may ask for.")
+    battery: BatterySpec | None = Field(default=None, description="Without one it never needs to charge.")
     serial_number: Name | None = Field(
         default=None, description="Exports: for VDA 5050. The default is its name."
     )
+
+    @field_validator("skills", mode="before", json_schema_input_type=str | list[Name])
+    @classmethod
+    def _skills_from_text(cls, skills: Any) -> Any:
+        return skills.replace(",", " ").split() if isinstance(skills, str) else skills
+
+    @field_validator("skills")
+    @classmethod
+    def _one_word_each(cls, skills: list[str]) -> list[str]:
+        for skill in skills:
+            if len(words := re.split(r"[\s,]+", skill)) > 1:
+                raise ValueError(
+                    f"{show(skill)} is not one word, as a skill must be. Write {'_'.join(words)}"
+                )
+        return skills
 
 
 def _robot(written: Any) -> RobotSpec:
@@ -154,7 +247,7 @@ class SiteSpec(InputModel):
     )
     map: MapSpec
     regions: dict[Name, RegionSpec] = Field({}, description="Regions by name. They may overlap.")
-    robots: dict[Name, Robot] = Field(description="Robots by name: a start, or `at`, `speed` and `capacity`.")
+    robots: dict[Name, Robot] = Field(description="Robots by name: a start, or `at` with other settings.")
     graphs: dict[Name, Annotated[list[Name], Field(min_length=1)]] = Field(
         {}, description="Stored graphs by name, each over some regions. The default is one over all."
     )

@@ -10,7 +10,7 @@ from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.site.region import Region
-from tamp_graph.site.schema import RegionSpec, StationLabels
+from tamp_graph.site.schema import RegionSpec, StationSpec
 from tamp_graph.site.spans import Spans, along, interior, is_box, union
 
 _ON_THE_EDGE = 1e-9
@@ -64,10 +64,10 @@ class Placer:
         distinct = np.append(True, nodes[1:] != nodes[:-1])
         passing = "visit" if "visit" in spec.use else "avoid"  # what may be visited may also be avoided
         uses = tuple(use for use in (passing, "end") if use in spec.use)
-        return Region(nodes[distinct], uses, dwell=spec.dwell)
+        return Region(nodes[distinct], uses)
 
     def _require_shapes(self, spec: RegionSpec) -> None:
-        given = spec.model_fields_set - {"use", "dwell", *StationLabels.model_fields}
+        given = spec.model_fields_set - {"use", *StationSpec.model_fields}
         if not given or (foreign := given - set(self._shapes)):
             problem = f"`{min(foreign)}` does not apply to this map" if given else "it has no shape"
             raise InputError(f"{problem}. Give {' or '.join(f'`{shape}`' for shape in self._shapes)}.")

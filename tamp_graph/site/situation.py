@@ -15,6 +15,7 @@ from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.pixels import Pixels
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
+from tamp_graph.site.vehicle import read_charge
 
 
 class Situation(NamedTuple):
@@ -59,9 +60,8 @@ class Situation(NamedTuple):
                 raise InputError(
                     f"{robot} stands at {where}. Leave {named} open, or say where {robot} is now."
                 )
-        return Situation(
-            site, list(starts.values()), frozenset(closed), blocked, frozenset(halted), dict(charges or {})
-        )
+        drained = {robot: charge for robot, charge in (charges or {}).items() if charge < 1}
+        return Situation(site, list(starts.values()), frozenset(closed), blocked, frozenset(halted), drained)
 
     def positions(self, paths: Sequence[Sequence[int]]) -> dict[str, list[Position]]:
         """Convert each robot's nodes to the positions by which users know them."""
@@ -81,12 +81,42 @@ def locate_robots(site: Site, at: Mapping[str, Any]) -> dict[str, int]:
     """Find the node of each robot that `at` moves."""
     moved = {}
     for written, position in at.items():
-        robot = clean_name(str(written))
-        if robot not in site.robots:
-            raise InputError(f"at: the site has no robot {show(robot)}. {suggest(robot, site.robots)}")
+        robot = _robot_named(site, written, "at")
         with located(f"at {robot}"):
             moved[robot] = site.map.locate(position)
     return moved
+
+
+def name_robots(site: Site, written: Iterable[Any] | None, option: str) -> list[str]:
+    """Check the names of the robots that an option lists, and return them as the site spells them."""
+    listed = [written] if isinstance(written, str) else written or []
+    if isinstance(listed, Mapping) or not isinstance(listed, Iterable):
+        raise InputError(f"{option}: got {show(written)}. Give a list of robots' names.")
+    return [_robot_named(site, name, option) for name in listed]
+
+
+def read_charges(site: Site, charge: Mapping[str, Any] | None) -> dict[str, float]:
+    """Check the charge that a user gives for each of some robots."""
+    if not isinstance(charge, Mapping | None):
+        raise InputError(f"charge: got {show(charge)}. Give a charge by robot, such as {{'r1': 0.4}}.")
+    charges = {}
+    for written, share in (charge or {}).items():
+        robot = _robot_named(site, written, "charge")
+        if not site.vehicle(robot).battery:
+            raise InputError(
+                f"charge: {robot} has no battery. Give it one in the site file, such as "
+                "`battery: {range: 2000, charge_time: 3600}`."
+            )
+        with located(f"charge {robot}"):
+            charges[robot] = read_charge(share)
+    return charges
+
+
+def _robot_named(site: Site, written: Any, option: str) -> str:
+    robot = clean_name(str(written))
+    if robot not in site.robots:
+        raise InputError(f"{option}: the site has no robot {show(robot)}. {suggest(robot, site.robots)}")
+    return robot
 
 
 def locate_place(site: Site, written: Any) -> Place:

@@ -1,6 +1,9 @@
 """Describes what a robot can do."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
+
+from tamp_graph.errors import InputError, show
 
 
 class Battery(NamedTuple):
@@ -23,3 +26,22 @@ class Vehicle(NamedTuple):
     """The most that the sizes of the loads aboard may add up to."""
     skills: tuple[str, ...] = ()
     battery: Battery | None = None
+
+
+def read_charge(written: Any) -> float:
+    """Read a share of a full battery, which is a number from 0 to 1, or text that spells one."""
+    text = str(written).strip()
+    try:
+        number = float(text.removesuffix("%").replace(",", "."))
+    except ValueError:
+        number = math.nan
+    is_percentage = text.endswith("%") or number > 1
+    if is_percentage and 0 <= number <= 100:
+        remedy = f"For {number:g}% write {number / 100:g}"
+    elif "," in text and 0 <= number <= 1:
+        remedy = f"Write {number:g}, with a point"
+    elif is_percentage or not 0 <= number <= 1:
+        remedy = "Give a number such as 0.4"
+    else:
+        return abs(number)  # not -0.0
+    raise InputError(f"got {show(written)}, but a charge runs from 0 (empty) to 1 (full). {remedy}.")

@@ -24,6 +24,10 @@ class State(NamedTuple):
     at: Mapping[str, Any] = {}
     """A robot that is missing here is on its start."""
     closed: Sequence[Any] = []
+    halted: Sequence[str] = []
+    """The robots that are out of service."""
+    charge: Mapping[str, float] = {}
+    """A battery that is missing here is full."""
 
     @property
     def edits(self) -> int:
@@ -31,7 +35,9 @@ class State(NamedTuple):
         return self.revision - self.plans
 
     def to_json(self) -> str:
-        return json.dumps(self._asdict())
+        """Write the state, without the later fields where they are empty, so that any release can read it."""
+        fields = self._asdict().items()
+        return json.dumps({key: value for key, value in fields if value or key not in ("halted", "charge")})
 
     @staticmethod
     def from_json(text: str) -> "State":
