@@ -1,6 +1,7 @@
 """Reads jobs from a spreadsheet, a row each."""
 
 import re
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from tamp_graph.files.table import Table, read_table
 from tamp_graph.files.text import is_blank, read_bytes
 from tamp_graph.files.workbook import UNCOMPUTED
 from tamp_graph.mission.job_columns import FIELDS, Columns, header_score, match_columns
+from tamp_graph.mission.job_options import with_worth
 from tamp_graph.mission.parser import MissionParser, require_few_jobs
 from tamp_graph.mission.syntax import And, Chain, Formula, conjuncts, jobs_of
 
@@ -29,11 +31,24 @@ class _Cell(NamedTuple):
     text: str
 
 
-def read_mission(parser: MissionParser, text: str, job_list: JobList | None) -> Formula:
-    """Read a mission, and add the list's jobs after its own. With a list, the text may be empty."""
-    if job_list is None:
-        return parser.parse(text)
-    parts = [] if isinstance(text, str) and not text.strip() else conjuncts(parser.parse(text))
+def read_mission(
+    parser: MissionParser,
+    text: str,
+    job_list: JobList | None,
+    *,
+    start: datetime | None = None,
+    best_effort: bool = False,
+) -> Formula:
+    """Read a mission, and add the list's jobs after its own. With a list, the text may be empty.
+
+    Clock times are counted from `start`, or else from now. `best_effort` gives every job a worth.
+    """
+    mission = parser.parse(text, start) if job_list is None else _with_list(parser, text, job_list, start)
+    return with_worth(mission) if best_effort else mission
+
+
+def _with_list(parser: MissionParser, text: str, job_list: JobList, start: datetime | None) -> Formula:
+    parts = [] if isinstance(text, str) and not text.strip() else conjuncts(parser.parse(text, start))
     jobs = len(jobs_of(And(tuple(parts))))
     table = _read_table(job_list)
     with located(f"{table.source}, row {table.header_row}"):

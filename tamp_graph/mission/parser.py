@@ -4,19 +4,40 @@ mission = all {"or" all}
 all     = unary {"and" unary}
 unary   = "not" unary | "(" mission ")" | term
 term    = ("end" | "avoid") "(" name [robot] ")"
-        | ("visit" | "work") "(" name {"then" name} [robot] ")"
-        | "carry" "(" name "," name [robot] ")"
+        | "visit" "(" name {"then" name} [robot] ")"
+        | "work" "(" name {"then" name} [robot] {option} ")"
+        | "carry" "(" name "," name [robot] {option} ")"
+        | "drop" "(" name robot {option} ")" | "finish_by" "(" value ")"
         | "park" "(" name {"," name} ")" | "home" ["(" [name] ")"] | "Π" name | "π" name
 robot   = "," name
+option  = "," name "=" value
+
+A bare name may hold `=`, so it is no token. An option is told from a robot only once it is met.
 """
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from typing import Any
 
 from tamp_graph import limits
-from tamp_graph.errors import LimitError, MissionError, show, suggest
+from tamp_graph.errors import InputError, LimitError, MissionError, show, suggest
 from tamp_graph.files.text import plain
-from tamp_graph.mission.syntax import BARE_NAME, And, Chain, Formula, Home, Not, Or, Park, Term
+from tamp_graph.mission.job_options import OPTIONS, JobTally, options_of, read_value, require_option
+from tamp_graph.mission.syntax import (
+    BARE_NAME,
+    And,
+    Chain,
+    FinishBy,
+    Formula,
+    Home,
+    Not,
+    Or,
+    Park,
+    Term,
+    conjuncts,
+)
+from tamp_graph.mission.times import Clock
 
 _QUOTED = r""""(?:[^"\\]++|\\.)*+"|'(?:[^'\\]++|\\.)*+'|“[^”]*”|‘[^’]*’"""
 _QUOTES = "\"'“‘"
@@ -29,17 +50,29 @@ _OR = frozenset(("or", "|", "||", "∨"))
 _NOT = frozenset(("not", "!", "¬"))
 _KINDS = {"visit": "visit", "end": "end", "avoid": "visit"}  # the kind of term that each word makes
 _OPPOSITES = {"visit": "avoid", "end": "end", "avoid": "visit"}  # the use of a region under `not`
-_JOBS = ("work", "carry")
+_JOBS = ("work", "carry", "drop")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _END = ""
 
 
 class MissionParser:
-    """Parses the missions of one site. `uses` gives what may be asked of each region."""
+    """Parses the missions of one site. `uses` gives what may be asked of each region.
 
-    def __init__(self, uses: Mapping[str, Sequence[str]], robots: Collection[str] = ()) -> None:
+    With the robots' `capacities`, it refuses more loads to `drop` than fit. `skills` are those that any
+    robot has, by which a jobs file's column of skills is told from one that means something else.
+    """
+
+    def __init__(
+        self,
+        uses: Mapping[str, Sequence[str]],
+        robots: Collection[str] = (),
+        capacities: Mapping[str, float] | None = None,
+        skills: Collection[str] = (),
+    ) -> None:
         self.uses = uses
         self.robots = robots
+        self.capacities = capacities or {}
+        self.skills = skills
         tokens = ((token, name) for name in uses for token in (name, f'"{name}"', f"'{name}'"))
         regions = {token: name for token, name in tokens if _name_in(token) == name}
         self.symbols = {
@@ -48,8 +81,11 @@ class MissionParser:
         }
         """[use][token]: the term about the region that the token names, if a mission may use it so."""
 
-    def parse(self, text: str) -> Formula:
-        """Parse a mission, or raise a MissionError that points at the mistake."""
+    def parse(self, text: str, start: datetime | None = None) -> Formula:
+        """Parse a mission, or raise a MissionError that points at the mistake.
+
+        Clock times are counted from `start`, or else from now.
+        """
         if not isinstance(text, str):
             raise MissionError(f"a mission is text, such as 'visit(dock)', not {show(text)}.")
         if len(text) > limits.MISSION_LENGTH:
@@ -57,12 +93,14 @@ class MissionParser:
                 f"the mission has {len(text):,} characters, past the limit of {limits.MISSION_LENGTH:,}. "
                 "Shorten it."
             )
-        reading = _Reading(self, text if text.isascii() else plain(text))
+        reading = _Reading(self, text if text.isascii() else plain(text), start)
         formula = reading.mission(0)
         if reading.tokens[reading.at] != _END:
             ordering = reading.tokens[reading.at].lower() == "then"
             hint = "`then` joins regions, as in visit(A then B)." if ordering else ""
             raise reading.expected("`and`, `or` or the end of the mission", hint)
+        if reading.bound:
+            reading.check_together(formula)
         return formula
 
     def fault_of_region(self, region: str, use: str) -> str | None:
@@ -103,14 +141,18 @@ def _name_in(token: str) -> str | None:
 class _Reading:
     """Parses one text by recursive descent. `at` is the index of the next token."""
 
-    __slots__ = ("at", "jobs", "negations", "parser", "text", "tokens")
+    __slots__ = ("at", "bound", "clock", "jobs", "negations", "parser", "start", "text", "tokens")
 
-    def __init__(self, parser: MissionParser, text: str) -> None:
+    def __init__(self, parser: MissionParser, text: str, start: datetime | None) -> None:
         self.parser = parser
         self.text = text
         self.tokens: list[str] = _TOKEN.findall(text)
         self.tokens += (_END, _END, _END)  # `term` looks ahead
         self.at = self.jobs = self.negations = 0
+        self.start = start
+        self.clock: Clock | None = None
+        self.bound: list[tuple[int, Chain | FinishBy]] = []
+        """The terms that are right or wrong only in the whole mission, each after its first token's index."""
 
     def mission(self, depth: int) -> Formula:
         tokens = self.tokens
@@ -138,6 +180,8 @@ class _Reading:
             return self.job(word)
         if word == "home":
             return self.home()
+        if word == "finish_by":
+            return self.finish_by()
         if depth >= limits.MISSION_DEPTH:
             raise LimitError(f"the mission nests deeper than {limits.MISSION_DEPTH} levels. Flatten it.")
         if word in _NOT:
@@ -154,8 +198,8 @@ class _Reading:
         if word.startswith("π") and len(token) > 1:
             return self.proposition(token)
         hint = (
-            suggest(word, (*_KINDS, *_JOBS, "park", "home", "not"))
-            if word.isalpha() and word not in _AND | _OR
+            suggest(word, (*_KINDS, *_JOBS, "park", "home", "finish_by", "not"))
+            if word.replace("_", "").isalpha() and word not in _AND | _OR
             else ""
         )
         raise self.expected("a term such as visit(REGION)", hint if hint.startswith("Did") else "")
@@ -185,15 +229,101 @@ class _Reading:
     def job(self, kind: str) -> Chain:
         if self.negations:
             raise self.error("a job cannot be negated. Leave it out, or `avoid` its region.")
+        first = self.at
         regions = [self.first_region("visit")]
         if kind == "carry":
             self.skip(",", "`,` and where the load goes", "Write carry(FROM, TO).")
             regions.append(self.region("visit"))
-        else:
+        elif kind == "work":
             regions += self.later_regions()
         self.jobs += 1
         require_few_jobs(self.jobs)
-        return Chain(kind, tuple(regions), self.last_argument(), self.jobs - 1)
+        robot = None
+        if self.tokens[self.at] == "," and not self.is_option(self.at + 1):
+            self.at += 1
+            robot = self.robot()
+        if kind == "drop" and robot is None:
+            raise self.error("`drop` needs the robot that has the load aboard. Write drop(REGION, ROBOT).")
+        if self.tokens[self.at] == ")" and kind != "drop":
+            self.at += 1
+            return Chain(kind, tuple(regions), robot, self.jobs - 1)
+        job = Chain(kind, tuple(regions), robot, self.jobs - 1, options_of(self.options(kind)))
+        self.bound.append((first, job))
+        return job
+
+    def is_option(self, at: int) -> bool:
+        """Tell whether an option begins at this token. A robot's name that holds `=` begins none."""
+        token = self.tokens[at]
+        if token in self.parser.robots:
+            return self.tokens[at + 1].startswith("=")
+        return token[:1] not in _QUOTES and ("=" in token or self.tokens[at + 1].startswith("="))
+
+    def options(self, kind: str) -> dict[str, Any]:
+        """Parse a job's options and its closing bracket."""
+        values: dict[str, Any] = {}
+        while self.tokens[self.at] == ",":
+            self.at += 1
+            written, equals, text = self.tokens[self.at].partition("=")
+            if not (equals or self.tokens[self.at + 1].startswith("=")):
+                is_robot = values and _name_in(written) in self.parser.robots
+                raise self.expected("an option such as by=300", "Put the robot first." if is_robot else "")
+            option = written.lower()
+            try:
+                require_option(kind, option)
+            except InputError as error:
+                raise self.error(str(error)) from None
+            if option in values:
+                raise self.error(f"`{option}` is given twice. Keep one.")
+            if not equals:
+                self.at += 1
+                text = self.tokens[self.at][1:]
+            if not text:
+                self.at += 1
+            values[option] = self.value(option, text or self.name(f"a value for `{option}`"), option)
+        if self.tokens[self.at] != ")":
+            hint = "Put a comma before each option." if self.is_option(self.at) else ""
+            is_word = _name_in(self.tokens[self.at]) is not None
+            spaces = f"Put a {'value' if values else 'name'} with spaces in quotes." if is_word else ""
+            raise self.expected("`,` or `)`" if values else "`)`", hint or spaces)
+        self.at += 1
+        return values
+
+    def value(self, option: str, text: str, label: str) -> Any:
+        """Consume the token that holds an option's value. `label` is what a message calls the option."""
+        self.clock = self.clock or Clock(self.start)
+        try:
+            value = read_value(option, text, self.clock)
+        except InputError as error:
+            raise self.error(f"`{label}` is {show(text)}. {error}") from None
+        self.at += 1
+        return value
+
+    def finish_by(self) -> FinishBy:
+        first = self.at
+        self.at += 1
+        self.skip("(", "`(`")
+        term = FinishBy(self.value("by", self.name("a time"), "finish_by"))
+        self.skip(")", "`)`", "Put a time with spaces in quotes.")
+        self.bound.append((first, term))
+        return term
+
+    def check_together(self, formula: Formula) -> None:
+        """Check where `drop` and `finish_by` stand, that ids are unique, and that the loads aboard fit."""
+        outermost = set(map(id, conjuncts(formula)))
+        tally = JobTally(self.parser.capacities)
+        for at, term in self.bound:
+            self.at = at
+            word = term.kind if isinstance(term, Chain) else "finish_by"
+            if word in ("drop", "finish_by") and id(term) not in outermost:
+                raise self.error(
+                    f"`{word}` holds for the whole mission, so it cannot stand under `or` or `not`. "
+                    f"Write {word}(...) and (the rest)."
+                )
+            try:
+                if isinstance(term, Chain):
+                    tally.add(term)
+            except InputError as error:
+                raise self.error(str(error)) from None
 
     def home(self) -> Home:
         self.at += 1
@@ -230,6 +360,11 @@ class _Reading:
     def robot(self) -> str:
         robot = self.name("a robot's name")
         if fault := self.parser.fault_of_robot(robot):
+            if self.is_option(self.at) and robot.partition("=")[0].lower() in OPTIONS:
+                raise self.error(
+                    "only the jobs `work`, `carry` and `drop` take options. "
+                    "To stop in a region, write work(REGION, ...)."
+                )
             hint = (
                 " To go on to a region, write `A then B`, or carry(A, B)."
                 if robot in self.parser.uses
@@ -261,6 +396,8 @@ class _Reading:
         """Consume a region's name and check its use. The name is the next token, unless it is given."""
         region = self.name("a region's name") if region is None else region
         if fault := self.parser.fault_of_region(region, use):
+            if self.is_option(self.at) and region.partition("=")[0].lower() in OPTIONS:
+                raise self.expected("a region's name", "A job's options come last.")
             raise self.error(fault)
         self.at += 1
         return region

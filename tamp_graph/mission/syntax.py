@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar, cast
 
+from tamp_graph.files.numbers import spell_number
+from tamp_graph.mission.times import ClockTime
+
 BARE_NAME = r"""[^\s()\[\]{},;!&|¬∧∨"'“”‘’#]+"""
 
 A = TypeVar("A")
@@ -76,7 +79,11 @@ class Chain(Expression["Atom"]):
 
     def __str__(self) -> str:
         regions = (", " if self.kind == "carry" else " then ").join(map(quote, self.regions))
-        return f"{self.kind}({regions}{f', {quote(self.robot)}' if self.robot else ''})"
+        arguments = [regions, quote(self.robot)] if self.robot else [regions]
+        if self.options is not NO_OPTIONS:
+            given = zip(JobOptions._fields, self.options, NO_OPTIONS)
+            arguments += [f"{name}={_spell(value)}" for name, value, default in given if value != default]
+        return f"{self.kind}({', '.join(arguments)})"
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -96,7 +103,7 @@ class FinishBy(Expression["Atom"]):
     seconds: float
 
     def __str__(self) -> str:
-        return f"finish_by({self.seconds})"
+        return f"finish_by({_spell(self.seconds)})"
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -141,7 +148,21 @@ def quote(name: str) -> str:
     """Write a name as a mission needs it, in quotes unless it can stand bare."""
     if re.fullmatch(BARE_NAME, name):
         return name
-    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return _in_quotes(name)
+
+
+def _in_quotes(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _spell(value: str | float | tuple[str, ...]) -> str:
+    """Write an option's value as a mission needs it, and a clock time as it was written."""
+    if isinstance(value, ClockTime):
+        return _in_quotes(value.written)
+    if isinstance(value, str | tuple):
+        text = value if isinstance(value, str) else " ".join(value)
+        return quote(text) if re.fullmatch(r"[\w.-]+", text) else _in_quotes(text)
+    return spell_number(value)
 
 
 def _bracket(formula: Expression[A]) -> str:

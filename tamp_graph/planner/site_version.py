@@ -33,7 +33,12 @@ class SiteVersion:
         self.site = site
         self.stored = stored
         """Set where the site follows the store, and so has its state."""
-        self.parser = MissionParser({name: region.use for name, region in site.regions.items()}, site.robots)
+        self.parser = MissionParser(
+            {name: region.use for name, region in site.regions.items()},
+            site.robots,
+            {robot: site.vehicle(robot).capacity for robot in site.robots},
+            {skill for vehicle in site.vehicles.values() for skill in vehicle.skills},
+        )
         self.situation = Situation.of(site)
         self.graphs: Sequence[StoredGraph] = stored.graphs if stored else ()
         self.store_searched = False
