@@ -14,17 +14,38 @@ from typing import TypeVar
 
 import numpy as np
 
+from tamp_graph.checker.batteries import battery_use, check_chargers_unshared
 from tamp_graph.checker.bodies import Bodies, Step
 from tamp_graph.checker.clearance import Cell, Zone, runs_through
 from tamp_graph.checker.collisions import check_schedule
-from tamp_graph.checker.jobs import jobs_done
-from tamp_graph.checker.timetable import Times, Timetable, times_with_waits, timetable, timetable_at
+from tamp_graph.checker.jobs import Jobs, jobs_done, services_of
+from tamp_graph.checker.timetable import (
+    Service,
+    Times,
+    Timetable,
+    is_before,
+    times_with_waits,
+    timetable,
+    timetable_at,
+)
 from tamp_graph.checker.waits import check_apart, execute
 from tamp_graph.errors import InvalidPlanError
 from tamp_graph.maps.base import Map, Paths, Position, format_position
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.grid import GROUND, WATER, GridMap
-from tamp_graph.mission.syntax import And, Chain, Formula, Home, Not, Or, Park, Term, conjuncts, jobs_of
+from tamp_graph.mission.syntax import (
+    And,
+    Chain,
+    FinishBy,
+    Formula,
+    Home,
+    Not,
+    Or,
+    Park,
+    Term,
+    conjuncts,
+    jobs_of,
+)
 from tamp_graph.plan.result import Route, Stop, Stops, Waits, tidy
 from tamp_graph.runtime.garbage import collector_paused
 from tamp_graph.site.model import Site
@@ -67,6 +88,9 @@ class Checker:
         self._starts = dict(zip(site.robots, site.map.positions(list(site.robots.values()))))
         self._homes = self._starts
         self._bodies = Bodies(site.map)
+        self._halted: frozenset[str] = frozenset()
+        self._charges: Mapping[str, float] = {}
+        self._batteries = {robot: each.battery for robot, each in site.vehicles.items() if each.battery}
         self._blocked: frozenset[int] = frozenset()
         self._closed: dict[Place, Callable[[Step], bool]] = {}
         self._cells = _Memo[Position, Cell](partial(_cell, site.map))
@@ -77,19 +101,19 @@ class Checker:
         )
 
     def given(self, situation: Situation) -> "Checker":
-        """Return a checker for robots that have moved and positions that are closed."""
+        """Return a checker for the robots' positions, halts and charges, and the places that are closed."""
         checker = copy.copy(self)
         checker._starts = dict(zip(self._starts, self._map.positions(situation.starts)))
+        checker._halted = situation.halted
+        checker._charges = situation.charges
         if situation.blocked:
             checker._blocked = situation.blocked
             checker._step_costs = _Memo(checker._step_cost)
             checker._closed = {place: self._nearness(place) for place in sorted(situation.closed, key=str)}
         return checker
 
-    def check(
-        self, mission: Formula, paths: Paths, schedule: Paths | None = None, stops: Stops | None = None
-    ) -> dict[str, float]:
-        """Check the paths and return each robot's cost, or raise an InvalidPlanError that says why not."""
+    def _costs(self, paths: Paths) -> dict[str, float]:
+        """Check that each robot can drive its path from where it stands, and return what that costs."""
         if paths.keys() != self._starts.keys():
             raise InvalidPlanError(
                 f"the plan has routes for {list(paths)}, and the site has {list(self._starts)}."
@@ -103,11 +127,6 @@ class Checker:
                 costs[robot] = math.fsum(map(self._step_costs.__getitem__, pairwise(path)))
             except InvalidPlanError as error:
                 raise InvalidPlanError(f"{robot} {error}") from None
-        done = jobs_done(self._site, self._regions, jobs_of(mission), paths, stops) if stops else ()
-        if broken := self.broken(mission, paths, done):
-            raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
-        if schedule is not None:
-            check_schedule(self._bodies, paths, schedule)
         return costs
 
     def routes(
@@ -119,30 +138,80 @@ class Checker:
         waits: Waits | None = None,
         times: Times | None = None,
     ) -> dict[str, Route]:
-        """Check the paths and any waits, and return each route with the cost and times found here."""
+        """Return each route with the cost, times and charge found here, or raise an InvalidPlanError."""
+        costs = self._costs(paths)
+        jobs = jobs_of(mission) if stops else {}
+        stops = stops or {}
+        for robot in self._halted:
+            if len(paths[robot]) > 1 or stops.get(robot):
+                raise InvalidPlanError(f"{robot} is halted, so it can neither move nor make a stop.")
+        done = jobs_done(self._site, self._regions, jobs, paths, stops) if stops else ()
+        if broken := self.broken(mission, paths, done):
+            raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
+        if schedule is not None:
+            check_schedule(self._bodies, paths, schedule)
         routes = {}
-        costs = self.check(mission, paths, schedule, stops)
-        reached = None if waits is None else self._check_waits(paths, stops or {}, waits, times)
         for robot, cost in costs.items():
-            route = routes[robot] = Route(cost, paths[robot], schedule[robot] if schedule else None)
-            route.duration = cost / self._site.vehicle(robot).speed
-            if reached or (stops and stops.get(robot)) or self._map.speed_limits is not None:
-                own = (stops or {}).get(robot, ())
-                _, route.stops, route.duration = self.timetable(
-                    robot, route.path, own, reached[robot] if reached else None
-                )
-            if reached and waits is not None:
-                route.times = list(map(tidy, reached[robot]))
-                route.waits = list(waits.get(robot, ()))
+            duration = cost / self._site.vehicle(robot).speed
+            routes[robot] = Route(cost, paths[robot], schedule[robot] if schedule else None, duration)
+        services = self._services(routes, jobs, stops) if stops or self._batteries else {}
+        if waits is not None:
+            self._time_with_waits(routes, services, waits, times)
+        elif services or self._map.speed_limits is not None:
+            self._time_alone(routes, services)
+        if self._batteries and (schedule or waits is not None):
+            check_chargers_unshared(routes)
+        for part in conjuncts(mission):
+            if type(part) is FinishBy:
+                _require_finished(routes, part)
         return routes
+
+    def _services(self, routes: dict[str, Route], jobs: Jobs, stops: Stops) -> dict[str, list[Service]]:
+        """Give the stops their lengths and windows. This checks batteries too, and sets each `charge`."""
+        services = {}
+        for robot, route in routes.items():
+            own = stops.get(robot, ())
+            charging: list[float] = []
+            if battery := self._batteries.get(robot):
+                costs = map(self._step_costs.__getitem__, pairwise(route.path))
+                charging, route.charge = battery_use(
+                    robot, battery, self._charges.get(robot, 1.0), costs, own
+                )
+            if own:
+                services[robot] = services_of(self._site, jobs, own, charging)
+        return services
+
+    def _time_alone(self, routes: dict[str, Route], services: dict[str, list[Service]]) -> None:
+        """Set the times of routes whose robots wait for no other."""
+        for robot in services if self._map.speed_limits is None else routes:
+            route = routes[robot]
+            driving = self.driving(robot, route.path)
+            _, route.stops, route.duration = timetable(robot, driving, services.get(robot, ()))
+
+    @collector_paused()
+    def _time_with_waits(
+        self, routes: dict[str, Route], services: dict[str, list[Service]], waits: Waits, times: Times | None
+    ) -> None:
+        """Check that the waits keep the robots apart, and set the times that result."""
+        paths = {robot: route.path for robot, route in routes.items()}
+        execution = execute(paths, waits)
+        if len(paths) > 1:
+            check_apart(self._bodies, paths, execution)
+        driving = {robot: self.driving(robot, path) for robot, path in paths.items()}
+        for robot, reached in times_with_waits(execution, driving, services, times).items():
+            route = routes[robot]
+            _, route.stops, route.duration = timetable_at(robot, reached, services.get(robot, ()))
+            route.times = list(map(tidy, reached))
+            route.waits = list(waits.get(robot, ()))
 
     def timetable(
         self, robot: str, path: Sequence[Position], stops: Sequence[Stop], times: Sequence[float] | None
     ) -> Timetable:
-        """Work out when a robot reaches each step of its path and makes each stop."""
+        """Work out when a robot reaches each step of a checked route, whose stops have their times."""
+        services = [Service(stop, stop.leave - stop.start, stop.start, id=stop.id) for stop in stops]
         if times is None:
-            return timetable(self._site, self.driving(robot, path), stops)
-        return timetable_at(self._site, times, stops)
+            return timetable(robot, self.driving(robot, path), services)
+        return timetable_at(robot, times, services)
 
     def driving(self, robot: str, path: Sequence[Position]) -> list[float]:
         """List the seconds that each move of a path takes."""
@@ -155,16 +224,8 @@ class Checker:
             for step, (top, share) in zip(pairwise(path), limits)
         ]
 
-    @collector_paused()
-    def _check_waits(self, paths: Paths, stops: Stops, waits: Waits, times: Times | None) -> Times:
-        execution = execute(paths, waits)
-        if len(paths) > 1:
-            check_apart(self._bodies, paths, execution)
-        driving = {robot: self.driving(robot, path) for robot, path in paths.items()}
-        return times_with_waits(self._site, execution, driving, stops, times)
-
     def broken(self, mission: Formula, paths: Paths, done: Container[int] = ()) -> Formula | None:
-        """Find the first part of the mission that the paths and the jobs `done` do not satisfy."""
+        """Find the first part of the mission, other than a time, that the paths and jobs `done` break."""
         driven = _Driven(paths, set().union(*paths.values()), {path[-1] for path in paths.values()}, done)
         if self._holds(mission, driven, False):
             return None
@@ -189,18 +250,26 @@ class Checker:
         if type(formula) is Not:
             return not self._holds(formula.operand, driven, not negated)
         if type(formula) is Park:
-            return self._parks(formula, driven.ends)
+            return self._parks(formula, driven)
         if type(formula) is Chain:
-            return self._passes(formula, driven.paths) if formula.job is None else formula.job in driven.done
-        assert type(formula) is Home
-        return self._is_home(formula, driven.paths)
+            if formula.job is None:
+                return self._passes(formula, driven.paths)
+            return formula.job in driven.done or formula.options.worth is not None
+        if type(formula) is Home:
+            return self._is_home(formula, driven.paths)
+        assert type(formula) is FinishBy
+        return True
 
-    def _parks(self, park: Park, ends: set[Position]) -> bool:
+    def _parks(self, park: Park, driven: _Driven) -> bool:
+        ends = driven.ends
+        if self._halted:
+            ends = {path[-1] for robot, path in driven.paths.items() if robot not in self._halted}
         return all(any(end in self._regions[name] for name in park.regions) for end in ends)
 
     def _is_home(self, home: Home, paths: Paths) -> bool:
         return all(
-            paths[robot][-1] == self._homes[robot] for robot in ([home.robot] if home.robot else paths)
+            paths[robot][-1] == self._homes[robot] or robot in self._halted
+            for robot in ([home.robot] if home.robot else paths)
         )
 
     def _passes(self, chain: Chain, paths: Paths) -> bool:
@@ -260,6 +329,12 @@ class Checker:
                 how = "comes within its radius of" if self._map.margin else "crosses"
                 raise InvalidPlanError(f"{how} {closed}, which is blocked, at {format_position(here)}.")
         return cost
+
+
+def _require_finished(routes: Mapping[str, Route], limit: FinishBy) -> None:
+    for robot, route in routes.items():
+        if is_before(limit.seconds, duration := route.duration or 0):
+            raise InvalidPlanError(f"{robot} takes {tidy(duration)} s, which does not satisfy `{limit}`.")
 
 
 def _points(site_map: Map, step: Step) -> np.ndarray:

@@ -8,11 +8,12 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from tamp_graph.checker.checker import Checker
-from tamp_graph.errors import InputError, InvalidPlanError, located
+from tamp_graph.checker.jobs import Jobs, worth_of
+from tamp_graph.errors import InputError, InvalidPlanError, located, show
 from tamp_graph.files.validation import ForeignModel, Name, Number, Word, validate
 from tamp_graph.files.yaml_json import read_document
 from tamp_graph.maps.base import Position
-from tamp_graph.mission.syntax import Formula
+from tamp_graph.mission.syntax import Formula, jobs_of
 from tamp_graph.plan.documents import Action
 from tamp_graph.plan.result import Route, Stop, Wait, tidy, totals
 from tamp_graph.site.model import Site
@@ -23,9 +24,16 @@ class _StopDocument(ForeignModel):
     step: int
     region: Name
     action: Annotated[Action, Word]
-    job: int
+    job: int | None
+    id: str | int | None = None
     arrive: Number | None = None
+    start: Number | None = None
     leave: Number | None = None
+
+
+class _SkippedDocument(ForeignModel):
+    job: int
+    id: str | int | None = None
 
 
 class _WaitDocument(ForeignModel):
@@ -39,6 +47,7 @@ class _RouteDocument(ForeignModel):
     duration: Number | None = None
     path: list[Any]
     stops: list[_StopDocument] = Field(default_factory=list)
+    charge: Number | None = None
     schedule: list[Any] | None = None
     times: list[Number] | None = None
     waits: list[_WaitDocument] | None = None
@@ -47,6 +56,8 @@ class _RouteDocument(ForeignModel):
 class _PlanDocument(ForeignModel):
     cost: Number | None = None
     makespan: Number | None = None
+    worth: Number | None = None
+    skipped: list[_SkippedDocument] | None = None
     robots: dict[Name, _RouteDocument]
 
 
@@ -67,7 +78,7 @@ def check_document(situation: Situation, mission: Formula, document: Any, *, col
 def checked_routes(
     situation: Situation, mission: Formula, document: Any, *, collision_free: bool = False
 ) -> dict[str, Route]:
-    """Return a plan's routes if they are drivable, satisfy the mission, and cost and take what it says."""
+    """Return a plan's routes if they are drivable, satisfy the mission, and bear out all that it claims."""
     site = situation.site
     plan = validate(_PlanDocument, document)
     if not plan.robots:
@@ -103,7 +114,45 @@ def checked_routes(
     for what, claimed, actual in _claims(plan, routes):
         if claimed is not None and not math.isclose(claimed, actual, rel_tol=1e-6):
             raise InvalidPlanError(what.replace("{claim}", str(tidy(claimed))) + f" {tidy(actual)}.")
+    for robot, route in routes.items():
+        _require_charge(robot, plan.robots[robot].charge, route.charge)
+        for written, stop in zip(plan.robots[robot].stops, route.stops):
+            _require_id(f"{robot}'s stop at step {stop.step}", written.id, stop.id)
+    if plan.worth is not None or plan.skipped is not None:
+        _require_worth(plan, jobs_of(mission), routes)
     return routes
+
+
+def _require_charge(robot: str, claimed: float | None, actual: float | None) -> None:
+    if claimed is not None and (actual is None or abs(claimed - actual) > 1e-6):
+        truth = f"{robot} has no battery" if actual is None else f"ends with {actual}"
+        raise InvalidPlanError(
+            f"{robot}'s route claims to end with a charge of {tidy(claimed)}, but {truth}."
+        )
+
+
+def _require_id(what: str, claimed: str | int | None, actual: str | None) -> None:
+    if claimed is not None and str(claimed) != actual:
+        truth = "it has none" if actual is None else f"it is {show(actual)}"
+        raise InvalidPlanError(f"{what} claims the id {show(claimed)}, but {truth}.")
+
+
+def _require_worth(plan: _PlanDocument, jobs: Jobs, routes: dict[str, Route]) -> None:
+    """Check what a plan claims of its worth, and of the jobs that it leaves out."""
+    found = worth_of(jobs, routes)
+    if plan.worth and not found:
+        raise InvalidPlanError(
+            f"the plan claims a worth of {tidy(plan.worth)}, but no job has a worth. If it was planned with "
+            "`--best-effort`, check it with that too."
+        )
+    worth, left_out = found or (0, [])
+    if plan.worth is not None and not math.isclose(plan.worth, worth, rel_tol=1e-6):
+        raise InvalidPlanError(f"the plan claims a worth of {tidy(plan.worth)}, but is worth {worth}.")
+    if plan.skipped is not None:
+        if (claimed := sorted(skipped.job for skipped in plan.skipped)) != left_out:
+            raise InvalidPlanError(f"the plan claims to skip the jobs {claimed}, but skips {left_out}.")
+        for skipped in plan.skipped:
+            _require_id(f"the skipped job {skipped.job}", skipped.id, jobs[skipped.job].options.id)
 
 
 def _claims(plan: _PlanDocument, routes: dict[str, Route]) -> Iterator[tuple[str, float | None, float]]:
@@ -116,6 +165,7 @@ def _claims(plan: _PlanDocument, routes: dict[str, Route]) -> Iterator[tuple[str
         for claimed, stop in zip(written.stops, routes[robot].stops):
             at = f"{robot}'s stop at step {stop.step}"
             yield f"{at} claims to begin at {{claim}} s, but begins at", claimed.arrive, stop.arrive
+            yield f"{at} claims to start work at {{claim}} s, but starts at", claimed.start, stop.start
             yield f"{at} claims to end at {{claim}} s, but ends at", claimed.leave, stop.leave
         yield (
             f"{robot}'s route claims to take {{claim}} s, but takes",

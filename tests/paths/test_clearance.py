@@ -155,7 +155,7 @@ def test_blocking_keeps_the_radius_and_takes_a_region(room):
     assert gaps(planner.plan("end(east)", block=["aisle"]).robots["r"], 3, 0, 3.2, 2).min() > 0.3 - 1e-9
     straight = {"r": planner.plan("end(east)").robots["r"].path}
     with pytest.raises(InvalidPlanError, match=r"within its radius of \[3.05, 1.75\]"):
-        Checker(site).given(Situation.of(site, block=["3.05,1.75"])).check(Term("end", "east"), straight)
+        Checker(site).given(Situation.of(site, block=["3.05,1.75"])).routes(Term("end", "east"), straight)
     with pytest.raises(InputError, match="Did you mean 'aisle'"):
         planner.plan("end(east)", block=["isle"])
 
