@@ -4,7 +4,9 @@ SET plan += $plan
 WITH site, plan
 UNWIND $routes AS given
 MATCH (robot:TampRobot {fleet: site.fleet, name: given.robot})
-CREATE (plan)-[:HAS_ROUTE]->(route:TampRoute {robot: given.robot, cost: given.cost, duration: given.duration})
+CREATE (plan)-[:HAS_ROUTE]->(route:TampRoute {
+  robot: given.robot, cost: given.cost, duration: given.duration, charge: given.charge
+})
 CREATE (robot)-[:DRIVES]->(route)
 WITH site, route, given
 UNWIND range(0, size(given.stops) - 1) AS number

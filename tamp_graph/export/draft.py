@@ -81,8 +81,14 @@ def _canonical(written: Json, site: Site) -> Json:
         return site.map.position(site.map.locate(at)) if isinstance(site.map, GraphMap) else read_point(at)
 
     document = spec.model_dump(exclude_unset=True, exclude={"robots"})
-    for region in document.get("regions", {}).values():
+    for name, region in document.get("regions", {}).items():
         region |= {key: list(map(position, region[key])) for key in ("cells", "points") if key in region}
+        if "at" in region.get("pose", {}):  # on a graph it may have been given by its coordinates
+            on_graph = isinstance(site.map, GraphMap)
+            at = region["pose"]["at"]
+            region["pose"]["at"] = (
+                site.map.position(site.regions[name].pose_node or 0) if on_graph else position(at)
+            )
     robots = {
         name: robot.model_dump(exclude_unset=True) | {"at": position(robot.at)}
         for name, robot in spec.robots.items()

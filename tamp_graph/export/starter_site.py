@@ -96,7 +96,13 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         *(f"  {option}" for option in options),
         "",
         f"# Replace these examples. A region takes {shapes}.",
-        "# Add `dwell: 20` where a job's stop takes 20 seconds.",
+        "# Add `dwell: 20` where a job's stop takes 20 seconds, `charger: true` where robots can charge,",
+        "# and `pose: {at: POSITION, heading: 1.57}` to have them stop on one spot, facing one way (in radians).",
+        *(
+            ["# The map's own chargers need no mention."]
+            if isinstance(site_map, GraphMap) and site_map.chargers
+            else []
+        ),
         "regions:",
         *(
             f"  # {name} is a waypoint of the map" if name in regions else f"  {name}: {example}"
@@ -104,6 +110,7 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         ),
         "",
         "# Where each robot starts. For jobs, write {at: POSITION, speed: 0.5, capacity: 2}.",
+        "# It may add `skills: [cold]` and `battery: {range: 2000, charge_time: 3600, reserve: 0.1}`.",
         "robots:",
         *(
             f"  {name if name.isidentifier() else _written(name)}: {_written(at)}"

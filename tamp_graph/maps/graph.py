@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -64,6 +64,8 @@ class GraphMap(Map):
         self.curves = dict(curves)
         self.node_tags: dict[int, Tags] = dict(node_tags)
         self.arc_tags: dict[int, Tags] = dict(arc_tags)
+        self.chargers: dict[str, list[str]] = {}
+        """The nodes of each charger that the map's file marks. A site stores them as regions."""
         self.lacks_groups = groups is None and bool(floors)
         self.groups = self._shafts() if self.lacks_groups else [Group(*group) for group in groups or ()]
 
@@ -172,6 +174,13 @@ def _one_of(lanes: list[Lane]) -> Lane:
             show(kept.head),
         )
     return kept
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Lengthen a name of ours until it differs from all of the map's own."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def length(a: Sequence[float], b: Sequence[float]) -> float:

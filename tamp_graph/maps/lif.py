@@ -11,7 +11,7 @@ import numpy as np
 from tamp_graph.errors import InputError, show, suggest
 from tamp_graph.files.doubts import Doubts, listed
 from tamp_graph.files.validation import validate
-from tamp_graph.maps.graph import LOAD_ACTIONS, GraphMap, Lane, Tags, length
+from tamp_graph.maps.graph import LOAD_ACTIONS, GraphMap, Lane, Tags, length, unused_name
 from tamp_graph.maps.lif_floors import area_of, floors_of_areas, usual_map
 from tamp_graph.maps.lif_schema import Action, Edge, EdgeRules, Layout, LayoutFile, NodeRules
 from tamp_graph.maps.nurbs import tangents, thinned, trace
@@ -20,6 +20,7 @@ from tamp_graph.maps.rmf import DEFAULT_LIFT_COST
 Rules = TypeVar("Rules", NodeRules, EdgeRules)
 
 _ON_ITS_NODE = 0.1  # metres, for a curve's ends and for the stops of a lift
+_START_CHARGING = "startCharging"  # as VDA 5050 names the action
 
 _LOAD = "plans do not heed the load restrictions of these edges: {}"
 _ROTATION = "plans do not heed the rotation limits at the ends of these edges: {}"
@@ -49,6 +50,7 @@ def read_lif(
     lanes = [lane for layout in layouts for edge in layout.edges if (lane := reader.lane(edge))]
     regions = reader.stations()
     graph = GraphMap.from_arcs(lanes, reader.points, list(reader.floors.values()), reader.tags)
+    graph.chargers = _chargers(reader.charging_nodes, regions)
     for stops in _shafts(reader, lanes):
         graph.add_group(f"the lift at {stops[0]}", stops)
     reader.doubts.tell_as_one(path)
@@ -93,6 +95,7 @@ class _Reader:
         self.points: dict[str, Sequence[float]] = {}
         self.floors: dict[str, str] = {}
         self.tags: dict[str, Tags] = {}
+        self.charging_nodes: list[str] = []
         self.doubts = Doubts()
         self._read_nodes()
         if not self.points:
@@ -117,6 +120,8 @@ class _Reader:
                         "theta": self._angle(name, rules.theta),
                     }
                     self.tags[name] = _given(tags | self._action_tags(name, rules.actions, on_node=True))
+                    if any(action.action_type == _START_CHARGING for action in rules.actions):
+                        self.charging_nodes.append(name)
 
     def lane(self, edge: Edge) -> Lane | None:
         """Return an edge as a lane, or None if this type of vehicle cannot drive it."""
@@ -231,6 +236,16 @@ class _Reader:
             elif not is_offer and action.requirement_type != "OPTIONAL":
                 self.doubts.add(_CONDITIONAL, f"{kind} at {name}")
         return {"required": required or None, "offers": offers or None}
+
+
+def _chargers(nodes: list[str], stations: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Group the nodes that offer charging. A station of only such nodes is one charger, as is each other node."""
+    chargers = {name: members for name, members in stations.items() if set(members) <= set(nodes)}
+    grouped = {node for members in chargers.values() for node in members}
+    for node in nodes:
+        if node not in grouped:
+            chargers[unused_name(node, stations.keys() | chargers.keys())] = [node]
+    return chargers
 
 
 def _shafts(reader: _Reader, lanes: list[Lane]) -> list[list[str]]:

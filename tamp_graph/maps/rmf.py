@@ -21,7 +21,7 @@ from tamp_graph.errors import InputError, show, suggest
 from tamp_graph.files.text import clean_name
 from tamp_graph.files.validation import validate
 from tamp_graph.maps.floors import heights
-from tamp_graph.maps.graph import GraphMap, Lane, Tags, length
+from tamp_graph.maps.graph import GraphMap, Lane, Tags, length, unused_name
 from tamp_graph.maps.rmf_schema import LaneOptions, NavGraph, NavLevel, VertexOptions
 
 DEFAULT_LIFT_COST = 10.0
@@ -92,6 +92,7 @@ def map_of(
         graph.add_group(f"the lift {lift}", stops)
     _add_mutex_groups(graph, waypoints, lanes)
     chargers = [name for name, waypoint in waypoints.items() if waypoint.options.is_charger]
+    graph.chargers = {name: [name] for name in chargers}
     return graph, regions | _all_chargers(chargers, regions, path)
 
 
@@ -127,7 +128,7 @@ def _waypoints_and_lanes(
     for floor, level in levels.items():
         names = []
         for index, (x, y, options) in enumerate(level.vertices):
-            name = clean_name(options.name) if options.name else _unused(f"{floor}/{index}", named)
+            name = clean_name(options.name) if options.name else unused_name(f"{floor}/{index}", named)
             if name in waypoints:
                 raise InputError(
                     f"levels.{floor}.vertices[{index}]: the name {show(name)} is repeated. Rename one."
@@ -199,17 +200,10 @@ def _add_mutex_groups(graph: GraphMap, waypoints: dict[str, _Waypoint], lanes: l
         graph.add_group(f"the mutex group {mutex}", *members)
 
 
-def _unused(name: str, taken: Container[str]) -> str:
-    """Lengthen a name of ours until it differs from all of the map's own."""
-    while name in taken:
-        name += "_"
-    return name
-
-
 def _all_chargers(chargers: list[str], waypoints: dict[str, list[str]], path: Path) -> dict[str, list[str]]:
     if chargers in ([], ["chargers"]):
         return {}
-    name = _unused("chargers", waypoints)
+    name = unused_name("chargers", waypoints)
     if name != "chargers":
         _log.info("%s has a waypoint called `chargers`, so all chargers together are `%s`.", path, name)
     return {name: chargers}

@@ -40,10 +40,18 @@ def warn_of_lost_details(inquiry: Inquiry, request: Request, reporter: Reporter)
 
 
 def advise_a_graph(inquiry: Inquiry, request: Request, monitor: SearchMonitor) -> None:
-    """Say once how to get a stored graph, after a slow search that one would have spared."""
+    """Say once how to get a stored graph, after a slow search that one would have spared.
+
+    A graph knows no batteries, so where there are any it promises nothing.
+    """
     version = inquiry.version
     avoidable = inquiry.standing.on_starts and request.may_use_graph and not request.collision_free
-    if avoidable and monitor.budget.used > _SLOW_SECONDS and not version.advised:
+    if (
+        avoidable
+        and not version.site.has_batteries
+        and monitor.budget.used > _SLOW_SECONDS
+        and not version.advised
+    ):
         at_home = inquiry.situation.starts == version.situation.starts
         if note := _how_to_get_a_graph(version.site, version.graphs, inquiry.mission, at_home=at_home):
             version.advised = True

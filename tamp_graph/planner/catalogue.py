@@ -6,9 +6,13 @@ from typing import cast
 
 from tamp_graph.files.text import clean_name
 from tamp_graph.plan.result import tidy
-from tamp_graph.planner.documents import EntryDict, SiteDict
+from tamp_graph.planner.documents import EntryDict, RegionDict, SiteDict, VehicleDict
 from tamp_graph.planner.site_source import SiteSource
 from tamp_graph.runtime.reporting import QUIET, Reporter
+from tamp_graph.site.model import Site
+from tamp_graph.site.region import Region
+from tamp_graph.site.use import Use
+from tamp_graph.site.vehicle import Vehicle
 from tamp_graph.store import open_store
 
 Address = str | os.PathLike[str] | None
@@ -69,6 +73,7 @@ def clean_store(store: Address = None, *, _reporter: Reporter = QUIET) -> int:
 
 
 def describe_site(source: SiteSource) -> SiteDict:
+    """Describe a site and its build, as `show --json` prints them."""
     site = source.version.site
     stored = source.version.stored or source.store.open(site.name)
     built = stored is not None and stored.entry.is_of(site)
@@ -79,11 +84,28 @@ def describe_site(source: SiteSource) -> SiteDict:
         "graphs": [{"name": n, "regions": list(some), "markings": None} for n, some in site.graphs.items()],
         **(stored.entry.to_dict() if stored and built else published),
         "map": site.map.describe(),
-        "regions": {
-            name: {"use": list(region.use), "positions": len(region.nodes), "dwell": tidy(region.dwell)}
-            for name, region in site.regions.items()
-        },
+        "regions": {name: _describe_region(site, region) for name, region in site.regions.items()},
         "robots": {robot: site.map.position(node) for robot, node in site.robots.items()},
-        "vehicles": {robot: site.vehicle(robot)._asdict() for robot in site.robots},
+        "vehicles": {robot: _describe_vehicle(site.vehicle(robot)) for robot in site.robots},
     }
     return cast(SiteDict, description)
+
+
+def _describe_region(site: Site, region: Region) -> RegionDict:
+    described = RegionDict(
+        use=cast("list[Use]", list(region.use)), positions=len(region.nodes), dwell=tidy(region.dwell)
+    )
+    if region.charger:
+        described["charger"] = True
+    if region.pose_node is not None:
+        described["pose"] = {"at": site.map.position(region.pose_node), "heading": region.heading}
+    return described
+
+
+def _describe_vehicle(vehicle: Vehicle) -> VehicleDict:
+    described = VehicleDict(speed=vehicle.speed, capacity=vehicle.capacity)
+    if vehicle.skills:
+        described["skills"] = list(vehicle.skills)
+    if vehicle.battery:
+        described["battery"] = {key: tidy(value) for key, value in vehicle.battery._asdict().items()}
+    return described

@@ -1,6 +1,6 @@
 """These types describe the dicts that the API gives for sites, their state and their history."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from tamp_graph.maps.base import Position
 from tamp_graph.plan.documents import JsonPosition, PlanDict
@@ -10,23 +10,28 @@ Construction = Literal["compact", "paper"]
 
 
 class StateDict(TypedDict):
-    """This says where a site's robots are, and what is closed.
+    """This says where a site's robots are, how they are, and what is closed.
 
     Attributes:
         revision: How many commits and other changes there have been.
         at: Each robot's position.
         closed: The closed positions, and the names of closed regions.
+        halted: The robots that are out of service.
+        charge: The charge, from 0 to 1, of each robot that has a battery. Present if any has one.
     """
 
     revision: int
     at: dict[str, JsonPosition]
     closed: list[JsonPosition]
+    halted: list[str]
+    charge: NotRequired[dict[str, float]]
 
 
 class CommitDict(TypedDict):
     """This is a committed plan in a site's history.
 
-    The last four keys come only with `changes`. Three are None if an early release stored the plan.
+    The keys from `kind` on come only with `changes`. `revision`, `moved` and `closures` are None if an early
+    release stored the plan.
 
     Attributes:
         number: Its place among the site's plans, from 1.
@@ -38,6 +43,8 @@ class CommitDict(TypedDict):
         revision: The revision of the state that it made.
         moved: The robots that began elsewhere than the state had them.
         closures: What was closed or blocked for it.
+        halted: The robots that were out of service for it, if any were.
+        charge: The charge with which each robot that has a battery began, if any has one.
     """
 
     number: int
@@ -49,6 +56,8 @@ class CommitDict(TypedDict):
     revision: NotRequired[int | None]
     moved: NotRequired[dict[str, JsonPosition] | None]
     closures: NotRequired[list[JsonPosition] | None]
+    halted: NotRequired[list[str]]
+    charge: NotRequired[dict[str, float]]
 
 
 class EditDict(TypedDict):
@@ -61,6 +70,9 @@ class EditDict(TypedDict):
         closed: The places that it closed.
         opened: The places that it opened.
         reset: Whether it began with a reset.
+        halted: The robots that it took out of service, if any.
+        resumed: The robots that it put back into service, if any.
+        charge: The new charge of each robot whose charge it changed, if any.
         by: Who made it, as `user@host`.
         at: When, in ISO 8601.
     """
@@ -71,6 +83,9 @@ class EditDict(TypedDict):
     closed: list[JsonPosition]
     opened: list[JsonPosition]
     reset: bool
+    halted: NotRequired[list[str]]
+    resumed: NotRequired[list[str]]
+    charge: NotRequired[dict[str, float]]
     by: str
     at: str
 
@@ -126,18 +141,37 @@ class BuildDict(EntryDict):
 
 
 class RegionDict(TypedDict):
-    """This gives a region's `use`, its number of free `positions`, and a stop's `dwell` in seconds."""
+    """This describes a region.
+
+    Attributes:
+        use: What missions may ask of it.
+        positions: The number of its free positions.
+        dwell: The seconds that a job's stop there takes.
+        charger: Present, and True, if robots can charge there.
+        pose: Present if robots stop on one position: that is `at`, and `heading` is in radians, or None.
+    """
 
     use: list[Use]
     positions: int
     dwell: float
+    charger: NotRequired[bool]
+    pose: NotRequired[dict[str, Any]]
 
 
 class VehicleDict(TypedDict):
-    """This gives a robot's `speed` in map units a second, and its `capacity` in loads."""
+    """This says what a robot can do.
+
+    Attributes:
+        speed: Map units a second.
+        capacity: The most that the sizes of its loads may add up to.
+        skills: Present if it has any.
+        battery: Its `range`, `charge_time` and `reserve`. Present if it has one.
+    """
 
     speed: float
     capacity: int
+    skills: NotRequired[list[str]]
+    battery: NotRequired[dict[str, float]]
 
 
 class SiteDict(TypedDict):

@@ -1,8 +1,9 @@
 """These functions read and change a site's shared state, and commit plans."""
 
 import random
+import shlex
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -14,10 +15,10 @@ from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.planner.documents import StateDict
 from tamp_graph.planner.overlaps import overlap_warning
 from tamp_graph.planner.site_version import SiteVersion
-from tamp_graph.planner.standing import locate_state, situation_in
+from tamp_graph.planner.standing import charges_in, halted_in, locate_state, situation_in
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.site.model import Site
-from tamp_graph.site.situation import locate_place, locate_robots
+from tamp_graph.site.situation import locate_place, locate_robots, name_robots, read_charges
 from tamp_graph.store.state import Change, Commit, State, new_id, signature
 
 _TRIES_AT_LEAST = 5
@@ -25,16 +26,26 @@ _PATIENCE_SECONDS = 300
 
 
 class Edit(NamedTuple):
+    """The changes that a user asks of the state, as they were written."""
+
     at: Mapping[str, Any]
     close: list[Any]
     open: list[Any]
     reset: bool
+    halt: Collection[str] | None = None
+    resume: Collection[str] | None = None
+    charge: Mapping[str, Any] | None = None
 
 
 def describe_state(site: Site, state: State) -> StateDict:
+    """Describe a state as `state --json` prints it, without the robots and batteries that the site has lost."""
     nodes = site.robots | locate_state(site, state)[0]
     at = {robot: _listed(site.map.position(node)) for robot, node in nodes.items()}
-    return {"revision": state.revision, "at": at, "closed": list(map(_listed, state.closed))}
+    closed = list(map(_listed, state.closed))
+    described = StateDict(revision=state.revision, at=at, closed=closed, halted=halted_in(site, state))
+    if charges := charges_in(site, state):
+        described["charge"] = charges
+    return described
 
 
 def edit_state(version: SiteVersion, edit: Edit, reporter: Reporter = QUIET) -> StateDict:
@@ -53,9 +64,18 @@ def edit_state(version: SiteVersion, edit: Edit, reporter: Reporter = QUIET) -> 
             "closed": [place for place in edited.closed if place not in state.closed],
             "opened": [place for place in state.closed if place not in edited.closed],
             "reset": bool(edit.reset),
+            **_unless_empty(
+                halted=[robot for robot in edited.halted if robot not in state.halted],
+                resumed=[robot for robot in state.halted if robot not in edited.halted],
+                charge={
+                    robot: charge
+                    for robot, charge in charges_in(site, edited).items()
+                    if charge != state.charge.get(robot, 1)
+                },
+            ),
         }
         if version.shared.advance(Change(new_id(), state, edited, nodes, *signature(), details)):
-            if edit.at:
+            if edit.at or edit.resume:
                 _warn_of_overlaps(site, nodes, reporter)
             return describe_state(site, edited)
     raise AssertionError
@@ -91,18 +111,42 @@ def commit_plan(
 def _change_by(plan: Plan, text: str | None, state: State) -> Change:
     """Describe the step from the state that a numbered plan was made in to where it ends."""
     origin = origin_of(plan)
-    site = origin.situation.site
+    situation = origin.situation
+    site = situation.site
     starts = {robot: route.path[0] for robot, route in plan.robots.items()}
     ends = {robot: _listed(route.path[-1]) for robot, route in plan.robots.items()}
-    following = state._replace(revision=state.revision + 1, plans=state.plans + 1, at={**state.at, **ends})
-    blocked = origin.situation.closed - {_key(site, written) for written in state.closed}
+    halted = [robot for robot in site.robots if robot in situation.halted]
+    began_with = {robot: situation.charges.get(robot, 1.0) for robot in charges_in(site, state)}
+    # A robot that drives without a battery leaves no charge behind for one that it may be given later.
+    left = {robot: 1.0 if route.charge is None else route.charge for robot, route in plan.robots.items()}
+    following = state._replace(
+        revision=state.revision + 1,
+        plans=state.plans + 1,
+        at={**state.at, **ends},
+        halted=sorted({*state.halted, *halted}),
+        charge=_recharged(state, left),
+    )
+    blocked = situation.closed - situation.obstructed - {_key(site, written) for written in state.closed}
     named = [place if isinstance(place, str) else _listed(site.map.position(place)) for place in blocked]
-    details = {"moved": _moved(site, state, starts), "closures": [*state.closed, *sorted(named, key=str)]}
+    details = {
+        "moved": _moved(site, state, starts),
+        "closures": [*state.closed, *sorted(named, key=str)],
+        **_unless_empty(halted=halted, charge=began_with),
+    }
     mission = (text or str(origin.mission)).encode(errors="replace").decode()
     commit = Commit(mission, dict(plan.to_dict()), stop_records(plan))
     return Change(
         str(plan._record), state, following, locate_robots(site, ends), *signature(), details, commit
     )
+
+
+def _recharged(state: State, charges: Mapping[str, float]) -> dict[str, float]:
+    """Return a state's charges with these on top. Full ones are left out, and rounding takes none under 0."""
+    return {robot: max(0.0, charge) for robot, charge in {**state.charge, **charges}.items() if charge < 1}
+
+
+def _unless_empty(**details: Any) -> dict[str, Any]:
+    return {key: value for key, value in details.items() if value}
 
 
 def _moved(site: Site, state: State, positions: Mapping[str, Position]) -> dict[str, Any]:
@@ -120,7 +164,8 @@ def _warn_of_overlaps(site: Site, nodes: Mapping[str, int], reporter: Reporter) 
 
 
 def _edited(site: Site, state: State, edit: Edit) -> State:
-    state = state._replace(at={}, closed=[]) if edit.reset else state
+    """Apply an edit to a state, and leave its revision as it is."""
+    state = State(state.revision, state.plans) if edit.reset else state
     moved = {robot: _listed(site.map.position(node)) for robot, node in locate_robots(site, edit.at).items()}
     closed = {_key(site, written): written for written in state.closed}
     with located("open"):
@@ -141,7 +186,37 @@ def _edited(site: Site, state: State, edit: Edit) -> State:
                 else read_point(written)
             )
             closed.setdefault(place, _listed(named))
-    return state._replace(at={**state.at, **moved}, closed=list(closed.values()))
+    halting = name_robots(site, edit.halt, "halt")
+    resuming = name_robots(site, edit.resume, "resume")
+    if both := next((robot for robot in halting if robot in resuming), None):
+        raise InputError(f"halt: {both} is also to be resumed. Choose one.")
+    edited = state._replace(
+        at={**state.at, **moved},
+        closed=list(closed.values()),
+        halted=sorted({*state.halted, *halting}.difference(resuming)),
+        charge=_recharged(state, read_charges(site, edit.charge)),
+    )
+    for robot in resuming:
+        if robot in state.halted:
+            _require_open_place(site, edited, robot)
+    return edited
+
+
+def _require_open_place(site: Site, state: State, robot: str) -> None:
+    """Say how to resume a robot that stands in a closed place, as only a halted one may."""
+    moved, closed = locate_state(site, state)
+    node = moved.get(robot, site.robots[robot])
+    around = [
+        format_position(written)
+        for written, place in zip(state.closed, closed)
+        if node in site.region_at(place).nodes
+    ]
+    if around:
+        opening = shlex.join(word for place in around for word in ("--open", place))
+        raise InputError(
+            f"resume: {robot} stands at {format_position(site.map.position(node))}, which is closed. "
+            f"Add `{opening}`, or say where it is now with `{shlex.join(['--at', f'{robot}=POSITION'])}`."
+        )
 
 
 def _key(site: Site, written: Any) -> object:

@@ -33,7 +33,7 @@ class Site:
         regions: Each region, by name.
         robots: The node at which each robot starts.
         sources: The files that it was read from.
-        vehicles: The speed and capacity of the robots that differ from the default.
+        vehicles: The speed, capacity, skills and battery of the robots that differ from the default.
         graphs: The regions of each stored graph. Where there are none, one has all the declared regions.
         labels: What exports need, under `site`, and by name under `robots` and `regions`.
 
@@ -97,6 +97,8 @@ class Site:
     def same_details(self, other: "Site", *, tags: bool = True) -> bool:
         """Tell whether two sites agree on what plans depend on and a stored graph does not.
 
+        Earlier releases stored none of a map's own chargers. That counts only if a robot has a battery.
+
         Args:
             other: The site to compare with.
             tags: Whether to compare what a map says only for exports, of which each release may read more.
@@ -105,16 +107,28 @@ class Site:
         >>> site.same_details(Site.from_dict(data | {"robots": {"r1": {"at": [0, 0], "speed": 2}}}))
         False
         """
+        both_details = self._pack_details(), other._pack_details()
+        if not self.has_batteries and not all("map_chargers" in details for details in both_details):
+            for details in both_details:
+                details.pop("map_chargers", None)
 
-        def digest(site: Site) -> str:
-            details = site._pack_details()
+        def digest(details: Packed) -> str:
             of_map = {key: kept for key, kept in details.get("map", {}).items() if tags or "_tags" not in key}
             return _digest({"map": of_map} | {key: kept for key, kept in details.items() if key != "map"})
 
-        return digest(self) == digest(other)
+        return digest(both_details[0]) == digest(both_details[1])
+
+    @cached_property
+    def has_batteries(self) -> bool:
+        """Tell whether any robot has a battery.
+
+        >>> site.has_batteries
+        False
+        """
+        return any(vehicle.battery for vehicle in self.vehicles.values())
 
     def vehicle(self, robot: str) -> Vehicle:
-        """Return the speed and capacity of the `robot` of this name.
+        """Return the speed, capacity, skills and battery of the `robot` of this name.
 
         >>> site.vehicle("r1").capacity
         1
@@ -177,11 +191,19 @@ class Site:
         return {**self._pack_for_graph(), "details": self._pack_details()}
 
     def _pack_details(self) -> Packed:
+        regions = self.regions.items()
         details = self._pack_shapes() | {
             "map": self.map.details(),
-            "dwells": [[name, region.dwell] for name, region in self.regions.items() if region.dwell],
+            "dwells": [[name, region.dwell] for name, region in regions if region.dwell],
+            "chargers": [name for name, region in regions if region.charger and not region.charger_by_map],
+            "map_chargers": [[name, region.nodes] for name, region in regions if region.charger_by_map],
+            "poses": [
+                [name, region.pose_node, region.heading]
+                for name, region in regions
+                if region.pose_node is not None
+            ],
             "labels": self.labels,
-            "vehicles": [[name, *vehicle[:2]] for name, vehicle in self.vehicles.items()],
+            "vehicles": [[name, *vehicle.pack()] for name, vehicle in self.vehicles.items()],
         }
         return {key: value for key, value in details.items() if value}
 
@@ -199,7 +221,9 @@ class Site:
             "name": self.name,
             "map": self.map.pack(),
             "regions": [
-                [name, region.nodes, region.use, region.declared] for name, region in self.regions.items()
+                [name, region.nodes, region.use, region.declared]
+                for name, region in self.regions.items()
+                if region.use
             ],
             "robots": list(self.robots.items()),
             **({"graphs": list(self.graphs.items())} if self.graphs else {}),
@@ -224,7 +248,14 @@ class Site:
             regions[name] = replace(regions[name], outlines=tuple(outlines))
         for name, dwell in details.get("dwells", ()):
             regions[name] = replace(regions[name], dwell=dwell)
-        vehicles = {name: Vehicle(*vehicle) for name, *vehicle in details.get("vehicles", ())}
+        for name in details.get("chargers", ()):
+            regions[name] = replace(regions[name], charger=True)
+        for name, nodes in details.get("map_chargers", ()):
+            region = regions.get(name, Region(nodes, (), declared=False))
+            regions[name] = replace(region, charger=True, charger_by_map=True)
+        for name, node, heading in details.get("poses", ()):
+            regions[name] = replace(regions[name], pose_node=node, heading=heading)
+        vehicles = {name: Vehicle.unpack(*vehicle) for name, *vehicle in details.get("vehicles", ())}
         graphs = {name: tuple(names) for name, names in packed.get("graphs", ())}
         return Site(
             packed["name"],

@@ -20,7 +20,7 @@ from tamp_graph.site.map_reader import read_map, refuse_bare_map
 from tamp_graph.site.region import Region
 from tamp_graph.site.schema import ExportSpec, MapSpec, RegionSpec, RobotSpec, SiteSpec, StationSpec
 from tamp_graph.site.shapes import Placer
-from tamp_graph.site.stations import as_station
+from tamp_graph.site.stations import as_station, with_chargers_of_map
 from tamp_graph.site.vehicle import Battery, Vehicle
 
 Parts = dict[str, Any]
@@ -66,7 +66,7 @@ def read_site(
     return {
         "name": spec.name or default_name,
         "map": site_map,
-        "regions": regions,
+        "regions": with_chargers_of_map(regions, spec.regions, site_map),
         "robots": robots,
         "sources": (*sources, *map_files),
         "vehicles": {name: vehicle for name, vehicle in vehicles.items() if vehicle != Vehicle()},
@@ -128,7 +128,7 @@ def _all_regions(
                 show(name),
             )
     for name, station in spec.regions.items():
-        with located(f"regions.{name}"):
+        with located(f"regions.{name}.pose"):
             regions[name] = as_station(regions[name], station, site_map)
     return regions
 

@@ -17,6 +17,7 @@ class Region:
     nodes: np.ndarray
     """Free nodes, sorted."""
     use: tuple[str, ...] = ("visit", "end")
+    """What missions may ask of it. It is empty for a charger of the map's that has no other region."""
     declared: bool = True
     """False for a region that came with the map. Only a graph that names it has it."""
     fringe: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
@@ -31,6 +32,8 @@ class Region:
     """The one node on which robots stop for jobs and to charge. None lets them stop on any."""
     heading: float | None = None
     """The yaw at which they stand there, in radians."""
+    charger_by_map: bool = False
+    """Whether it is the map, and not the site file, that makes it a charger."""
 
     @property
     def footprint(self) -> np.ndarray:

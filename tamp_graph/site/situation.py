@@ -1,4 +1,4 @@
-"""Describes a site as it stands now: where the robots are, and what is closed."""
+"""Describes a site as it stands now: where the robots are, how they are, and what is closed."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -62,6 +62,11 @@ class Situation(NamedTuple):
                 )
         drained = {robot: charge for robot, charge in (charges or {}).items() if charge < 1}
         return Situation(site, list(starts.values()), frozenset(closed), blocked, frozenset(halted), drained)
+
+    @property
+    def obstructed(self) -> set[int]:
+        """Give those of the `closed` nodes on which halted robots stand."""
+        return _obstructed(self.site, dict(zip(self.site.robots, self.starts)), self.halted)
 
     def positions(self, paths: Sequence[Sequence[int]]) -> dict[str, list[Position]]:
         """Convert each robot's nodes to the positions by which users know them."""

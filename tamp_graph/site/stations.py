@@ -1,13 +1,14 @@
 """Gives regions what their stops need: a dwell, a pose, and whether robots can charge there."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from tamp_graph.errors import InputError, located, show
+from tamp_graph.errors import InputError, show
 from tamp_graph.maps.base import Map, format_position
-from tamp_graph.maps.graph import GraphMap
+from tamp_graph.maps.graph import GraphMap, unused_name
 from tamp_graph.maps.grid import read_point
 from tamp_graph.site.region import Region
 from tamp_graph.site.schema import PoseSpec, StationSpec
@@ -17,13 +18,37 @@ _ON_A_NODE = 0.05  # map units by which a pose's coordinates may miss a graph's 
 
 def as_station(region: Region, spec: StationSpec, site_map: Map) -> Region:
     """Return the region with the dwell, charger and pose that the site file gives it."""
-    region = replace(region, dwell=spec.dwell, charger=spec.charger)
+    region = replace(region, dwell=spec.dwell or 0.0, charger=spec.charger)
     if spec.pose is None:
         return region
-    with located("pose"):
-        node = _pose_node(region, spec.pose, site_map)
+    node = _pose_node(region, spec.pose, site_map)
     heading = None if spec.pose.heading is None else math.remainder(spec.pose.heading, math.tau)
     return replace(region, pose_node=node, heading=heading)
+
+
+def with_chargers_of_map(
+    regions: dict[str, Region], specs: Mapping[str, StationSpec], site_map: Map
+) -> dict[str, Region]:
+    """Return the regions with the chargers that the map marks, but for any within a `charger: false`.
+
+    A charger is the region of its name, if that has the same nodes. Any other gets a region that has no use.
+    """
+    if not isinstance(site_map, GraphMap):
+        return regions
+    denied = [name for name, spec in specs.items() if "charger" in spec.model_fields_set and not spec.charger]
+    regions = dict(regions)
+    for name, positions in site_map.chargers.items():
+        nodes = np.array(sorted(map(site_map.locate, positions)), np.int32)
+        for other in denied:
+            nodes = nodes[~regions[other].holds(nodes)]
+        namesake = regions.get(name)
+        if not len(nodes) or (namesake and namesake.charger and namesake.holds(nodes).all()):
+            continue
+        if namesake and np.array_equal(namesake.nodes, nodes):
+            regions[name] = replace(namesake, charger=True, charger_by_map=True)
+        else:
+            regions[unused_name(name, regions)] = Region(nodes, (), False, charger=True, charger_by_map=True)
+    return regions
 
 
 def _pose_node(region: Region, pose: PoseSpec, site_map: Map) -> int:

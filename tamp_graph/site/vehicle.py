@@ -1,6 +1,7 @@
 """Describes what a robot can do."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tamp_graph.errors import InputError, show
@@ -26,6 +27,15 @@ class Vehicle(NamedTuple):
     """The most that the sizes of the loads aboard may add up to."""
     skills: tuple[str, ...] = ()
     battery: Battery | None = None
+
+    def pack(self) -> list[Any]:
+        """Return the values that a store keeps. Skills and a battery are there only if it has either."""
+        return list(self if self.skills or self.battery else self[:2])
+
+    @staticmethod
+    def unpack(speed: float, capacity: int, skills: Sequence[str] = (), battery: Any = None) -> "Vehicle":
+        """Return the vehicle that `pack` gave these values for."""
+        return Vehicle(speed, capacity, tuple(skills), None if battery is None else Battery(*battery))
 
 
 def read_charge(written: Any) -> float:

@@ -19,6 +19,8 @@ from tamp_graph.maps.grid import WATER, GridMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.net.scope import Scope
 from tamp_graph.site.model import Site
+from tamp_graph.site.region import Region
+from tamp_graph.site.vehicle import Vehicle
 from tamp_graph.store.formats import upgraded
 from tamp_graph.store.protocol import Entry
 
@@ -67,8 +69,8 @@ def check_site(document: Any) -> Site:
         free = site.map.free
         _require(site.robots and _are_names([site.name, *site.regions, *site.robots]))
         _require(all(type(node) is int and node >= 0 and free[node] for node in site.robots.values()))
-        for speed, capacity, *_ in site.vehicles.values():
-            _require(1 / _LARGEST < speed < _LARGEST and type(capacity) is int and 0 <= capacity < 2**31)
+        for vehicle in site.vehicles.values():
+            _check_vehicle(vehicle)
         for labels in (
             site.labels.get("site", {}),
             *(own for kind in ("robots", "regions") for own in site.labels.get(kind, {}).values()),
@@ -80,11 +82,29 @@ def check_site(document: Any) -> Site:
             _require(_are_below(region.nodes, len(free)) and _are_below(region.fringe, len(free)))
             _require(len(region.nodes) and free[region.nodes].all())
             _require(all(map(_is_outline, region.outlines)))
-            _require(region.use and set(region.use) <= {"visit", "end", "avoid"})
+            _require((region.use or region.charger_by_map) and set(region.use) <= {"visit", "end", "avoid"})
+            _check_pose(region)
         _require(
             _are_names(site.graphs) and all(site.regions.keys() >= set(some) for some in site.graphs.values())
         )
     return site
+
+
+def _check_vehicle(vehicle: Vehicle) -> None:
+    speed, capacity, skills, battery = vehicle
+    _require(1 / _LARGEST < speed < _LARGEST and type(capacity) is int and 0 <= capacity < 2**31)
+    _require(_are_names(skills))
+    if battery:
+        _require(1 / _LARGEST < battery.range < _LARGEST and 0 <= battery.charge_time < _LARGEST)
+        _require(0 <= battery.reserve < 1)
+
+
+def _check_pose(region: Region) -> None:
+    if region.pose_node is None:
+        _require(region.heading is None)
+    else:
+        _require(type(region.pose_node) is int and region.pose_node in region.nodes)
+        _require(region.heading is None or abs(region.heading) <= np.pi)
 
 
 def _check_lanes(graph: GraphMap) -> None:

@@ -12,7 +12,7 @@ from tamp_graph.files.container import DamagedError
 
 
 class State(NamedTuple):
-    """Where a site's robots are, and what is closed.
+    """Where a site's robots are, which are halted, how charged they are, and what is closed.
 
     Places are as users write them, and not node numbers, so that they outlive a rebuild. A new field needs
     only a default of its JSON type, which states that were stored without it then get.
@@ -35,7 +35,7 @@ class State(NamedTuple):
         return self.revision - self.plans
 
     def to_json(self) -> str:
-        """Write the state, without the later fields where they are empty, so that any release can read it."""
+        """Write the state, without `halted` and `charge` where they are empty."""
         fields = self._asdict().items()
         return json.dumps({key: value for key, value in fields if value or key not in ("halted", "charge")})
 
@@ -45,7 +45,11 @@ class State(NamedTuple):
             state = State(**json.loads(text))
         except (TypeError, ValueError) as error:
             raise DamagedError("its state cannot be read") from error
-        if list(map(type, state)) != list(map(type, State())):
+        if not (
+            list(map(type, state)) == list(map(type, State()))
+            and all(type(robot) is str for robot in state.halted)
+            and all(type(charge) in (int, float) and 0 <= charge <= 1 for charge in state.charge.values())
+        ):
             raise DamagedError("its state cannot be read")
         return state
 

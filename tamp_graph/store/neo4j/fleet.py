@@ -10,6 +10,7 @@ from neo4j.exceptions import IncompleteCommit
 from tamp_graph.files.container import FORMAT_VERSION, DamagedError
 from tamp_graph.maps.base import format_position
 from tamp_graph.site.model import Site
+from tamp_graph.site.vehicle import Battery
 from tamp_graph.store.history import (
     Log,
     Record,
@@ -174,9 +175,38 @@ def _state_values(site: Site, change: Change) -> dict[str, Any]:
         "state": sealed(change.state),
         "closed": list(map(format_position, change.state.closed)),
         "robots": [
-            {"name": robot, "at": format_position(position), "regions": regions}
+            {
+                "name": robot,
+                "regions": regions,
+                "properties": {"at": format_position(position)}
+                | _robot_properties(site, robot, change.state),
+            }
             for robot, regions, position in zip(change.nodes, inside, site.map.positions(nodes))
         ],
+        "stations": [
+            {
+                "name": name,
+                "charger": region.charger or None,
+                "pose": None
+                if region.pose_node is None
+                else format_position(site.map.position(region.pose_node)),
+                "heading": region.heading,
+            }
+            for name, region in site.regions.items()
+            if region.charger or region.pose_node is not None
+        ],
+    }
+
+
+def _robot_properties(site: Site, robot: str, state: State) -> dict[str, Any]:
+    """Describe a robot for people who browse. A None removes what an earlier change set."""
+    vehicle = site.vehicle(robot)
+    battery = vehicle.battery._asdict() if vehicle.battery else dict.fromkeys(Battery._fields)
+    return {
+        "halted": robot in state.halted,
+        "charge": state.charge.get(robot, 1.0) if vehicle.battery else None,
+        "skills": list(vehicle.skills) or None,
+        **battery,
     }
 
 
@@ -191,11 +221,12 @@ def _plan_values(record: Record, commit: Commit) -> dict[str, Any]:
     stops = commit.stops
     told = {key: _storable(plan[key]) for key in ("status", "minimize", "cost", "makespan", "solver")}
     return {
-        "plan": _properties(record) | told,
+        "plan": _properties(record) | told | {"worth": _storable(plan.get("worth"))},
         "routes": [
             {
                 "robot": robot,
                 **{key: _storable(plan["robots"][robot][key]) for key in ("cost", "duration")},
+                "charge": plan["robots"][robot].get("charge"),
                 "stops": [{key: _storable(value) for key, value in stop.items()} for stop in own],
             }
             for robot, own in stops.items()
