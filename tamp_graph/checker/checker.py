@@ -139,12 +139,12 @@ class Checker:
         times: Times | None = None,
     ) -> dict[str, Route]:
         """Return each route with the cost, times and charge found here, or raise an InvalidPlanError."""
-        costs = self._costs(paths)
         jobs = jobs_of(mission) if stops else {}
         stops = stops or {}
         for robot in self._halted:
-            if len(paths[robot]) > 1 or stops.get(robot):
+            if len(paths.get(robot, ())) > 1 or stops.get(robot):
                 raise InvalidPlanError(f"{robot} is halted, so it can neither move nor make a stop.")
+        costs = self._costs(paths)
         done = jobs_done(self._site, self._regions, jobs, paths, stops) if stops else ()
         if broken := self.broken(mission, paths, done):
             raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")

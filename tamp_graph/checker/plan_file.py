@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tamp_graph.checker.checker import Checker
 from tamp_graph.checker.jobs import Jobs, worth_of
@@ -24,11 +24,17 @@ class _StopDocument(ForeignModel):
     step: int
     region: Name
     action: Annotated[Action, Word]
-    job: int | None
+    job: int | None = None
     id: str | int | None = None
     arrive: Number | None = None
     start: Number | None = None
     leave: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_a_job(self) -> Self:
+        if self.job is None and self.action != "charge":
+            raise ValueError(f"a stop to {self.action} has no `job`. Add its number")
+        return self
 
 
 class _SkippedDocument(ForeignModel):
