@@ -97,7 +97,7 @@ def starter_site(map_file: Path, site_file: Path) -> str:
         "",
         f"# Replace these examples. A region takes {shapes}.",
         "# Add `dwell: 20` where a job's stop takes 20 seconds, `charger: true` where robots can charge,",
-        "# and `pose: {at: POSITION, heading: 1.57}` to have them stop on one spot, facing one way (in radians).",
+        "# and `pose: {at: POSITION, heading: 1.57}` for the spot and the yaw, in radians, of their stops.",
         *(
             ["# The map's own chargers need no mention."]
             if isinstance(site_map, GraphMap) and site_map.chargers

@@ -239,7 +239,7 @@ class _Reader:
 
 
 def _chargers(nodes: list[str], stations: dict[str, list[str]]) -> dict[str, list[str]]:
-    """Group the nodes that offer charging. A station of only such nodes is one charger, as is each other node."""
+    """Group the nodes that offer charging. A station of only those is one charger, as is each other."""
     chargers = {name: members for name, members in stations.items() if set(members) <= set(nodes)}
     grouped = {node for members in chargers.values() for node in members}
     for node in nodes:

@@ -1,7 +1,7 @@
 """This module holds the planner, as Python programs and the command line use it."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from types import TracebackType
@@ -187,6 +187,9 @@ class Planner:
         close: Iterable[Any] | None = None,
         open: Iterable[Any] | None = None,
         reset: bool = False,
+        halt: Collection[str] | None = None,
+        resume: Collection[str] | None = None,
+        charge: Mapping[str, float] | None = None,
     ) -> StateDict:
         """Return the shared state as `state --json` prints it, after making any changes, all at once.
 
@@ -196,16 +199,21 @@ class Planner:
             at: New positions, by robot.
             close: Positions or regions to close.
             open: Positions or regions to open again.
-            reset: Whether first to put every robot on its start, and open everything.
+            reset: Whether first to put every robot on its start, in service and fully charged, and open
+                everything.
+            halt: Robots to take out of service. They get no work, never move, and are kept clear of.
+            resume: Robots to put back into service.
+            charge: New charges, from 0 to 1, by robot.
 
         Raises:
-            InputError: The site is not built, or has no such robot or place.
+            InputError: The site is not built, or has no such robot, battery or place.
 
         >>> planner.state(at={"r1": (1, 0)}, close=["dock"])
-        {'revision': 1, 'at': {'r1': [1, 0]}, 'closed': ['dock']}
+        {'revision': 1, 'at': {'r1': [1, 0]}, 'closed': ['dock'], 'halted': []}
         """
         moved, closing = read_changes(at, close, "close")
-        edit = fleet.Edit(moved or {}, closing or [], read_changes(None, open, "open")[1] or [], reset)
+        opening = read_changes(None, open, "open")[1]
+        edit = fleet.Edit(moved or {}, closing or [], opening or [], reset, halt, resume, charge)
         return self._source.retrying(
             partial(fleet.edit_state, edit=edit, reporter=self._reporter), shared=True
         )

@@ -11,7 +11,7 @@ from tamp_graph.errors import InputError, StoreError, located, show
 from tamp_graph.export.itinerary import stop_records
 from tamp_graph.maps.base import Position, format_position
 from tamp_graph.maps.grid import read_point
-from tamp_graph.plan.result import Plan, origin_of
+from tamp_graph.plan.result import Plan, Route, origin_of
 from tamp_graph.planner.documents import StateDict
 from tamp_graph.planner.overlaps import overlap_warning
 from tamp_graph.planner.site_version import SiteVersion
@@ -38,7 +38,7 @@ class Edit(NamedTuple):
 
 
 def describe_state(site: Site, state: State) -> StateDict:
-    """Describe a state as `state --json` prints it, without the robots and batteries that the site has lost."""
+    """Describe a state as `state --json` prints it, for the robots and batteries that the site now has."""
     nodes = site.robots | locate_state(site, state)[0]
     at = {robot: _listed(site.map.position(node)) for robot, node in nodes.items()}
     closed = list(map(_listed, state.closed))
@@ -117,8 +117,7 @@ def _change_by(plan: Plan, text: str | None, state: State) -> Change:
     ends = {robot: _listed(route.path[-1]) for robot, route in plan.robots.items()}
     halted = [robot for robot in site.robots if robot in situation.halted]
     began_with = {robot: situation.charges.get(robot, 1.0) for robot in charges_in(site, state)}
-    # A robot that drives without a battery leaves no charge behind for one that it may be given later.
-    left = {robot: 1.0 if route.charge is None else route.charge for robot, route in plan.robots.items()}
+    left = {robot: _charge_left(site, robot, route) for robot, route in plan.robots.items()}
     following = state._replace(
         revision=state.revision + 1,
         plans=state.plans + 1,
@@ -138,6 +137,14 @@ def _change_by(plan: Plan, text: str | None, state: State) -> Change:
     return Change(
         str(plan._record), state, following, locate_robots(site, ends), *signature(), details, commit
     )
+
+
+def _charge_left(site: Site, robot: str, route: Route) -> float:
+    """Give the charge at a route's end. With no battery it is 1, which forgets the charge of a former one."""
+    if not site.vehicle(robot).battery:
+        return 1.0
+    assert route.charge is not None, "the checker works it out for every battery"
+    return route.charge
 
 
 def _recharged(state: State, charges: Mapping[str, float]) -> dict[str, float]:

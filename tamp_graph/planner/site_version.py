@@ -34,7 +34,7 @@ class SiteVersion:
         self.stored = stored
         """Set where the site follows the store, and so has its state."""
         self.parser = MissionParser(
-            {name: region.use for name, region in site.regions.items()},
+            {name: region.use for name, region in site.regions.items() if region.use},
             site.robots,
             {robot: site.vehicle(robot).capacity for robot in site.robots},
             {skill for vehicle in site.vehicles.values() for skill in vehicle.skills},

@@ -69,7 +69,12 @@ class StateBody(Body):
     at: dict[str, Position] | None = None
     close: Places = None
     open: Places = None
-    reset: bool | None = Field(None, description="First send the robots home, and open everything.")
+    halt: list[str] | None = Field(None, description="Robots to take out of service.")
+    resume: list[str] | None = Field(None, description="Robots to put back into service.")
+    charge: dict[str, float] | None = Field(None, description="By robot, from 0 to 1.")
+    reset: bool | None = Field(
+        None, description="First send the robots home, in service and fully charged, and open everything."
+    )
 
 
 class ExportBody(Body):
@@ -181,6 +186,8 @@ class StateSchema(Schema):
     revision: int
     at: dict[str, Position]
     closed: list[Position]
+    halted: list[str]
+    charge: dict[str, float] | None = Field(None, description="Of each robot that has a battery.")
     warnings: Warnings = None
 
 
@@ -190,10 +197,12 @@ class CommitSchema(Schema):
     by: str
     at: str
     plan: PlanSchema
-    kind: Literal["plan"] | None = Field(None, description="This and the next three come with `changes`.")
+    kind: Literal["plan"] | None = Field(None, description="This and the rest come with `changes`.")
     revision: int | None = None
     moved: dict[str, Position] | None = Field(None, description="Robots that began elsewhere than they were.")
     closures: list[Position] | None = Field(None, description="What was closed or blocked for this plan.")
+    halted: list[str] | None = Field(None, description="The robots that were out of service for it.")
+    charge: dict[str, float] | None = Field(None, description="What each battery began with.")
 
 
 class EditSchema(Schema):
@@ -205,6 +214,9 @@ class EditSchema(Schema):
     closed: list[Position]
     opened: list[Position]
     reset: bool
+    halted: list[str] | None = None
+    resumed: list[str] | None = None
+    charge: dict[str, float] | None = None
     by: str
     at: str
 

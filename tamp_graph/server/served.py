@@ -66,7 +66,10 @@ class ServedPlanner(Planner):
     def change_state(self, **edit: Any) -> dict[str, Any]:
         """Do as `state`, and add any warning to the answer."""
         state = self.state(**edit)
-        return {**state, **(_warnings(self.site, state["at"]) if edit.get("at") else {})}
+        return {
+            **state,
+            **(_warnings(self.site, state["at"]) if edit.get("at") or edit.get("resume") else {}),
+        }
 
     def current_site(self) -> Site:
         return self._source.retrying(lambda version: _confirmed(version).site)

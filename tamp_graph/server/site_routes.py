@@ -27,7 +27,7 @@ def add_site_routes(app: FastAPI, service: Service) -> None:
 
     @app.get(f"{_SITE}/state", response_model=bodies.StateSchema, tags=["sites"])
     async def state(name: str) -> Response:
-        """Tell where the robots are, and what is closed."""
+        """Tell where the robots are, which are halted, how charged they are, and what is closed."""
         return respond(await service.ask(name, lambda planner: planner.state()))
 
     @app.patch(f"{_SITE}/state", response_model=bodies.StateSchema, tags=["sites"])
