@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tamp_graph.cli.site_tables import region_table, robot_table
 from tamp_graph.cli.terminal import emit, emit_table
 from tamp_graph.export.itinerary import Event, events_by_robot, holdups, is_scheduled, is_timed, landmarks
 from tamp_graph.maps.base import Position, format_position
@@ -126,29 +127,10 @@ def print_site(site: Site, description: Mapping[str, Any]) -> None:
         ]
         emit_table([["graph", "markings", "regions"], *listed])
         emit()
-    starts = site.map.positions(list(site.robots.values()))
-    robots = [
-        [robot, format_position(at), *map(number, map(tidy, site.vehicle(robot)[:2]))]
-        for robot, at in zip(site.robots, starts)
-    ]
-    emit_table(
-        [row[: 4 if site.vehicles else 2] for row in (["robot", "start", "speed", "capacity"], *robots)]
-    )
+    emit_table(robot_table(site))
     if site.regions:
         emit()
-        regions = [
-            [
-                name,
-                ", ".join(region.use),
-                f"{len(region.nodes):,}",
-                format_position(site.map.position(region.nodes[0])),
-                f"{number(tidy(region.dwell))} s" if region.dwell else "",
-            ]
-            for name, region in site.regions.items()
-        ]
-        emit_table(
-            [["region", "use", "positions", "first", "dwell" * any(row[-1] for row in regions)], *regions]
-        )
+        emit_table(region_table(site))
 
 
 def describe_graph(entry: Entry) -> str:

@@ -1,4 +1,4 @@
-// The shared state: where the robots are, and what is closed.
+// The shared state: where the robots are, how they are, and what is closed.
 
 import { address, call } from "./api.js";
 import { app, attempt, complain, update, watch } from "./app.js";
@@ -49,7 +49,19 @@ function click(point) {
 function robotLine([name, at]) {
   const onclick = () => ((moving = moving === name ? null : name), draw());
   const about = { "data-key": name, "aria-label": `Move ${name}`, "aria-pressed": String(moving === name), onclick };
-  return html("li", {}, badge(name), html("span", { class: "note" }, written(at)), html("button", about, "Move"));
+  const [isHalted, charge] = [app.state.halted.includes(name), new Map(Object.entries(app.state.charge ?? {})).get(name)];
+  const note = [written(at), charge !== undefined && `${Math.round(100 * charge)}%`].filter(Boolean).join(" · ");
+  const verb = isHalted ? "Resume" : "Halt";
+  const halting = { "data-key": `halt ${name}`, "aria-label": `${verb} ${name}`, onclick: () => change({ [verb.toLowerCase()]: [name] }) };
+  return html(
+    "li",
+    {},
+    badge(name),
+    html("span", { class: "note" }, note),
+    isHalted && html("span", { class: "shut" }, "halted"),
+    html("button", halting, verb),
+    html("button", about, "Move"),
+  );
 }
 
 function placeLine(place) {
@@ -75,6 +87,6 @@ function draw() {
   update({ tool: { click, hint } });
 }
 
-$("reset").onclick = () => confirm("Record every robot as at home, and open every place?") && change({ reset: true });
+$("reset").onclick = () => confirm("Record every robot as at home, in service and fully charged, and open every place?") && change({ reset: true });
 watch("source tab", () => (moving = null));
 watch("site state tab", draw);

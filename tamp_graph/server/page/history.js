@@ -20,6 +20,7 @@ async function load() {
 
 const listed = (places) => places.map(written).join(", ");
 const movesOf = ({ moved }) => Object.entries(moved ?? {}).map(([robot, at]) => `Moved ${robot} to ${written(at)}`);
+const chargesOf = ({ charge }) => Object.entries(charge ?? {}).map(([robot, share]) => `${robot} at ${figure(100 * share)}%`);
 
 function signature({ by, at }) {
   const when = new Date(at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
@@ -27,8 +28,9 @@ function signature({ by, at }) {
 }
 
 function editItem(entry) {
-  const { reset, closed, opened } = entry;
-  const done = [reset && "Reset", ...movesOf(entry), closed.length && `Closed ${listed(closed)}`, opened.length && `Opened ${listed(opened)}`];
+  const toggles = Object.entries({ Closed: entry.closed, Opened: entry.opened, Halted: entry.halted, Resumed: entry.resumed });
+  const toggled = toggles.map(([verb, names]) => names?.length && `${verb} ${listed(names)}`);
+  const done = [entry.reset && "Reset", ...movesOf(entry), ...toggled, ...chargesOf(entry)];
   return html("li", { class: "edit" }, html("p", {}, done.filter(Boolean).join(" · ") || "Confirmed where robots are"), signature(entry));
 }
 
@@ -37,7 +39,11 @@ function planItem(entry) {
   const closures = entry.closures ?? [];
   const open = app.shown?.number === number;
   const onclick = () => showPlan(open ? null : { plan, mission, number, closures });
-  const context = [...movesOf(entry), closures.length && `Planned with ${listed(closures)} closed`].filter(Boolean);
+  const context = [
+    ...movesOf(entry),
+    closures.length && `Planned with ${listed(closures)} closed`,
+    entry.halted && `Planned with ${listed(entry.halted)} halted`,
+  ].filter(Boolean);
   const summary = html(
     "button",
     { "data-key": number, "aria-pressed": String(open), onclick },
