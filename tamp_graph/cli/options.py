@@ -24,13 +24,31 @@ StoreOption = Annotated[
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
 AtOption = Annotated[list[str] | None, Option(metavar="ROBOT=POSITION", help="Where a robot is. Repeatable.")]
+HaltOption = Annotated[
+    list[str] | None, Option(metavar="ROBOT", help="A robot that is out of service. Repeatable.")
+]
+ChargeOption = Annotated[
+    list[str] | None, Option(metavar="ROBOT=SHARE", help="A battery's charge, from 0 to 1. Repeatable.")
+]
 JobsOption = Annotated[
     Path | None,
-    Option(metavar="FILE", help="More jobs, as CSV or .xlsx: from, and perhaps to, robot and count."),
+    Option(
+        metavar="FILE",
+        help="More jobs, as CSV or .xlsx: from, and perhaps to, robot, count, id, by and so on.",
+    ),
 ]
 ColumnsOption = Annotated[
     str | None,
     Option(metavar="NAME=HEADING,...", help="The jobs file's columns, such as from=Source,count=Pallets."),
+]
+BestEffortOption = Annotated[
+    bool, Option("--best-effort", help="Leave out the jobs that cannot be done, and say why.")
+]
+StartOption = Annotated[
+    str | None,
+    Option(
+        metavar="TIME", help="When the plan starts, such as 14:00. Clock times count from it. Default: now."
+    ),
 ]
 
 
@@ -42,21 +60,33 @@ class SituationOptions:
     block: Annotated[
         list[str] | None, Option(metavar="PLACE", help="A position or a region that is closed. Repeatable.")
     ] = None
+    halt: HaltOption = None
+    charge: ChargeOption = None
 
     def keywords(self, site: Site) -> dict[str, Any]:
-        return {"at": read_at(self.at, site), "block": self.block}
+        robots = {"at": read_at(self.at, site), "charge": read_charge(self.charge, site), "halt": self.halt}
+        return robots | {"block": self.block}
 
 
 def read_at(options: list[str] | None, site: Site) -> dict[str, str]:
     """Parse each `--at ROBOT=POSITION` into a position by robot."""
-    moved: dict[str, str] = {}
+    return _by_robot("--at", options, site, "ROBOT=POSITION, such as r1=3,4")
+
+
+def read_charge(options: list[str] | None, site: Site) -> dict[str, Any]:
+    """Parse each `--charge ROBOT=SHARE` into a share, as it was written, by robot."""
+    return _by_robot("--charge", options, site, "ROBOT=SHARE, such as r1=0.4")
+
+
+def _by_robot(flag: str, options: list[str] | None, site: Site, form: str) -> dict[str, str]:
+    values: dict[str, str] = {}
     for option in options or ():
         named = (name for name in site.robots if option.startswith(name + "="))  # a name may hold a `=`
         robot = max(named, key=len, default=option.partition("=")[0])
-        if robot == option or robot in moved:
-            raise InputError(f"--at {show(option)}: give each robot once, as ROBOT=POSITION, such as r1=3,4.")
-        moved[robot] = option[len(robot) + 1 :]
-    return moved
+        if robot == option or robot in values:
+            raise InputError(f"{flag} {show(option)}: give each robot once, as {form}.")
+        values[robot] = option[len(robot) + 1 :]
+    return values
 
 
 @dataclass

@@ -11,6 +11,7 @@ import typer
 
 from tamp_graph.cli.options import (
     BaselineOptions,
+    BestEffortOption,
     ColumnsOption,
     JobsOption,
     JsonOption,
@@ -18,6 +19,7 @@ from tamp_graph.cli.options import (
     SearchOptions,
     SiteArgument,
     SituationOptions,
+    StartOption,
     StoreOption,
 )
 from tamp_graph.cli.render import print_plan
@@ -28,6 +30,7 @@ from tamp_graph.errors import InputError, InvalidPlanError, LimitError, MissionE
 from tamp_graph.export.browser import to_cypher
 from tamp_graph.export.outputs import Outputs
 from tamp_graph.files.text import read_text
+from tamp_graph.mission.times import read_start
 from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.planner.api import Planner
 from tamp_graph.store import store_address
@@ -44,6 +47,8 @@ def plan(
     missions: Annotated[Path | None, typer.Option(metavar="FILE", help="Plan a mission a line.")] = None,
     jobs: JobsOption = None,
     columns: ColumnsOption = None,
+    best_effort: BestEffortOption = False,
+    start: StartOption = None,
     commit: Annotated[
         bool, typer.Option("--commit", help="Store the plan, and move the shared state to where it ends.")
     ] = False,
@@ -55,10 +60,20 @@ def plan(
 ) -> None:
     """Find the cheapest routes for a mission."""
     _require_compatible(mission, missions, jobs, output)
-    if missions and commit and situation.at:
-        raise InputError("--at would start each mission afresh. Set it with `tamp-graph state --at` instead.")
+    if missions and commit and (situation.at or situation.charge):
+        flag = "--at" if situation.at else "--charge"
+        raise InputError(
+            f"{flag} would start each mission afresh. Set it with `tamp-graph state {flag}` instead."
+        )
+    begins = None if start is None else read_start(start)
     request: dict[str, Any] = asdict(search) | baselines.keywords()
-    request |= {"jobs": jobs, "columns": columns, "commit": commit}
+    request |= {
+        "jobs": jobs,
+        "columns": columns,
+        "best_effort": best_effort,
+        "start": begins,
+        "commit": commit,
+    }
     if output.cypher:
         _require_drawable(search, store, commit=commit)
     if output.cypher and search.solver == "auto" and not commit:
@@ -80,7 +95,7 @@ def plan(
         if missions:
             lines = _read_missions(missions)
             if commit:
-                _require_readable(missions, lines, planner, output)
+                _require_readable(missions, lines, partial(planner._read, start=begins), output)
             raise typer.Exit(_answer_all(missions, lines, answer, output, reporter))
         result = answer(mission or "")
         with _reporting_commit(result):
@@ -155,12 +170,14 @@ def _read_missions(path: Path) -> dict[int, str]:
     return lines
 
 
-def _require_readable(path: Path, lines: dict[int, str], planner: Planner, output: OutputOptions) -> None:
+def _require_readable(
+    path: Path, lines: dict[int, str], read: Callable[[str], None], output: OutputOptions
+) -> None:
     """Refuse a file that has any bad line, since each committed plan starts where the one before ends."""
     bad = False
     for number, line in lines.items():
         try:
-            planner._read(line)
+            read(line)
         except (MissionError, LimitError) as error:
             bad = True
             _report_line(path, number, error, output)
@@ -206,6 +223,15 @@ def check(
     *,
     jobs: JobsOption = None,
     columns: ColumnsOption = None,
+    best_effort: Annotated[
+        bool, typer.Option("--best-effort", help="Let the plan leave out any job.")
+    ] = False,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="What clock times count from. Default: the plan's own start, or now."
+        ),
+    ] = None,
     as_json: JsonOption = False,
     store: StoreOption = None,
     collision_free: Annotated[
@@ -213,17 +239,16 @@ def check(
     ] = False,
     situation: SituationOptions,
 ) -> None:
-    """Verify a plan: its moves, stops, costs, times and waits, and that it satisfies the mission."""
+    """Verify a plan: its moves, stops, costs, times, charge and waits, and that it satisfies the mission."""
     if plan_file is None:
         if jobs is None:
             raise InputError("give a mission and a plan's file, or --jobs FILE and a plan's file.")
         mission, plan_file = "", Path(mission)
     try:
         with Planner(site, store, _reporter=TerminalReporter()) as planner:
-            changes = situation.keywords(planner.site)
-            cost = planner.check(
-                mission, plan_file, jobs=jobs, columns=columns, collision_free=collision_free, **changes
-            )
+            request = situation.keywords(planner.site)
+            request |= {"jobs": jobs, "columns": columns, "best_effort": best_effort, "start": start}
+            cost = planner.check(mission, plan_file, collision_free=collision_free, **request)
     except InvalidPlanError as error:
         if as_json:
             emit_json({"valid": False, "reason": str(error)})

@@ -62,8 +62,8 @@ class PlanDict(TypedDict):
     """This is a `Plan` as JSON, whose attributes explain the keys.
 
     It always has `status`, `minimize`, `cost`, `makespan`, `lower_bound`, `solver`, `seconds` and `robots`.
-    It leaves out `graph`, `number`, `follows`, `conflict`, `reason`, `worth`, `worth_bound`, `skipped` and
-    `impossible` where they are None.
+    It leaves out `graph`, `number`, `follows`, `start`, `conflict`, `reason`, `worth`, `worth_bound`,
+    `skipped` and `impossible` where they are None. `start` is an ISO date and time.
     """
 
     status: Status
@@ -77,6 +77,7 @@ class PlanDict(TypedDict):
     graph: NotRequired[str]
     number: NotRequired[int]
     follows: NotRequired[int]
+    start: NotRequired[str]
     conflict: NotRequired[list[str]]
     reason: NotRequired[str]
     worth: NotRequired[float]

@@ -216,6 +216,7 @@ class Plan(_WithOrigin):
         worth_bound: The worth that no plan can exceed. `lower_bound` is about plans of at least `worth`.
         skipped: Where a job has a worth: those with one that are left out, each with its reason.
         impossible: When infeasible: the jobs that cannot be done even on their own, if there are any.
+        start: The date and time of second 0, if one was given or the mission has a clock time.
 
     >>> plan.status, plan.cost, plan.lower_bound, list(plan.robots)
     ('optimal', 4, 4, ['r1'])
@@ -239,6 +240,7 @@ class Plan(_WithOrigin):
     worth_bound: float | None = None
     skipped: list[Skipped] | None = None
     impossible: list[Skipped] | None = None
+    start: datetime | None = None
 
     @property
     def follows(self) -> int | None:
@@ -260,6 +262,7 @@ class Plan(_WithOrigin):
             "graph": self.graph,
             "number": self.number,
             "follows": self.follows,
+            "start": self.start and self.start.isoformat(),
             "conflict": self.conflict,
             "reason": self.reason,
             "worth": self.worth,

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal, Self, get_args, overload
 
-from tamp_graph.errors import InputError, require_choice, show
+from tamp_graph.errors import InputError, located, require_choice, show
 from tamp_graph.mission.jobs_file import read_mission
 from tamp_graph.mission.syntax import Formula
+from tamp_graph.mission.times import read_start
 from tamp_graph.plan.documents import Minimize
 from tamp_graph.plan.result import Plan
 from tamp_graph.planner import fleet
@@ -17,7 +20,15 @@ from tamp_graph.planner.catalogue import describe_site
 from tamp_graph.planner.documents import BuildDict, CommitDict, Construction, EditDict, SiteDict, StateDict
 from tamp_graph.planner.history import read_history, trim_history
 from tamp_graph.planner.pipeline import plan_mission
-from tamp_graph.planner.request import Request, Solver, read_changes, read_job_list, read_time_limit
+from tamp_graph.planner.request import (
+    Request,
+    Solver,
+    read_changes,
+    read_job_list,
+    read_once,
+    read_time_limit,
+    start_in,
+)
 from tamp_graph.planner.site_source import Published, SiteSource
 from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.reporting import QUIET, Reporter
@@ -97,10 +108,14 @@ class Planner:
         *,
         jobs: str | os.PathLike[str] | None = None,
         columns: Mapping[str, str] | str | None = None,
+        best_effort: bool = False,
+        start: datetime | str | None = None,
         minimize: Minimize = "distance",
         solver: Solver = "auto",
         at: Mapping[str, Any] | None = None,
         block: Iterable[Any] | None = None,
+        halt: Iterable[str] | None = None,
+        charge: Mapping[str, float] | None = None,
         time_limit: float | None = None,
         collision_free: bool = False,
         horizon: int | None = None,
@@ -114,11 +129,16 @@ class Planner:
             mission: Its text. It may be empty, the default, if there are `jobs`.
             jobs: A CSV or .xlsx file of further jobs. By default there is none.
             columns: That file's own headings, such as `{"count": "Qty"}`. The default is the usual ones.
+            best_effort: Whether to give each job that has no `worth` a worth of 1, so that those which
+                cannot be done are left out. The default is False.
+            start: When the plan starts, such as `"14:00"`. Clock times count from it. The default is now.
             minimize: `distance` (the default), or `time` to finish soonest.
             solver: `auto` (the default) asks a stored `graph` if one can answer, and else searches with
                 `direct`. `ilp` and `anneal` are baselines, which know no jobs, order or time.
             at: The positions of robots that stand elsewhere for this plan. By default none does.
             block: Positions or regions that are closed for this plan. By default none is.
+            halt: Robots that are out of service for this plan. By default only the shared state's are.
+            charge: The charge at the start, from 0 to 1, by robot. The default is the shared state's, or 1.
             time_limit: The seconds to search for, unless a proof comes first. By default a search ends
                 once it stops gaining, and after 60 at most.
             collision_free: Whether to give each route `waits`, `times` and a `schedule`. They keep the
@@ -152,6 +172,11 @@ class Planner:
             minimize,
             read_job_list(jobs, columns),
             limit_given,
+            halt=read_once(halt),
+            charge=charge,
+            best_effort=bool(best_effort),
+            start=read_start(start),
+            start_given=start is not None,
         )
         request.validate()
         if not (before_commit is None or callable(before_commit)):
@@ -171,14 +196,14 @@ class Planner:
 
         def plan_and_commit(version: SiteVersion) -> Plan:
             planning = partial(plan_mission, source, version, mission, request)
-            text = None if request.jobs else mission
+            text = None if request.jobs or request.best_effort else mission
             return fleet.commit_plan(version, text, planning, before_commit, self._reporter)
 
         return source.retrying(plan_and_commit, shared=True)
 
-    def _read(self, mission: str) -> None:
+    def _read(self, mission: str, start: datetime | None) -> None:
         """Raise the error that planning would, if the mission cannot be read."""
-        self._source.version.parser.parse(mission)
+        self._source.version.parser.parse(mission, start)
 
     def state(
         self,
@@ -266,8 +291,12 @@ class Planner:
         *,
         jobs: str | os.PathLike[str] | None = None,
         columns: Mapping[str, str] | str | None = None,
+        best_effort: bool = False,
+        start: datetime | str | None = None,
         at: Mapping[str, Any] | None = None,
         block: Iterable[Any] | None = None,
+        halt: Iterable[str] | None = None,
+        charge: Mapping[str, float] | None = None,
         collision_free: bool = False,
     ) -> float:
         """Check a plan from anywhere against a mission, and return its cost.
@@ -277,8 +306,12 @@ class Planner:
             plan: A `Plan`, its JSON as a dict, or a file that holds that.
             jobs: A CSV or .xlsx file of further jobs. By default there is none.
             columns: That file's own headings, as for `plan`.
+            best_effort: Whether any job may be left out, as for `plan`. The default is False.
+            start: What clock times count from. The default is the plan's own `start`, or else now.
             at: The positions of robots that stand elsewhere for this plan. By default none does.
             block: Positions or regions that are closed for this plan. By default none is.
+            halt: Robots that are out of service for this plan. By default only the shared state's are.
+            charge: The charge at the start, from 0 to 1, by robot. The default is the shared state's, or 1.
             collision_free: Whether to demand a schedule. The default is False.
 
         Raises:
@@ -288,19 +321,28 @@ class Planner:
         >>> planner.check("visit(dock)", plan.to_dict())
         4...
         """
-        from tamp_graph.checker.plan_file import check_document, check_file  # pydantic is slow to import
+        from tamp_graph.checker.plan_file import check_document  # pydantic is slow to import
+        from tamp_graph.files.yaml_json import read_document
 
         def read(version: SiteVersion) -> tuple[Formula, Situation]:
             version.confirm()
-            formula = read_mission(version.parser, mission, read_job_list(jobs, columns))
+            formula = read_mission(version.parser, mission, job_list, start=begins, best_effort=best_effort)
             return formula, version.standing(version.state, *changes).situation
 
-        changes = read_changes(at, block)
-        formula, situation = self._source.retrying(read)
+        changes = *read_changes(at, block), read_once(halt), charge
+        job_list = read_job_list(jobs, columns)
         if isinstance(plan, str | os.PathLike):
-            return check_file(situation, formula, Path(plan), collision_free=collision_free)
-        document = plan.to_dict() if isinstance(plan, Plan) else plan
-        return check_document(situation, formula, document, collision_free=collision_free)
+            document = read_document(Path(plan))
+            in_file: Callable[[], AbstractContextManager[None]] = partial(located, Path(plan))
+        else:
+            document = plan.to_dict() if isinstance(plan, Plan) else plan
+            in_file = nullcontext
+        with in_file():
+            own_start = start_in(document) if start is None else None
+        begins = own_start or read_start(start)
+        formula, situation = self._source.retrying(read)
+        with in_file():
+            return check_document(situation, formula, document, collision_free=collision_free)
 
     def describe(self) -> SiteDict:
         """Return the site's map, regions, robots and build, as `show --json` prints them.

@@ -43,8 +43,10 @@ def read_and_look_up(
 def _from_state(
     state: State, source: SiteSource, version: SiteVersion, text: str, request: Request, budget: Budget
 ) -> tuple[Inquiry, Answer | None]:
-    standing = version.standing(state, request.at, request.block)
-    mission = read_mission(version.parser, text, request.jobs)
+    standing = version.standing(state, request.at, request.block, request.halt, request.charge)
+    mission = read_mission(
+        version.parser, text, request.jobs, start=request.start, best_effort=request.best_effort
+    )
     request.require_solver_takes(mission, on_starts=bool(standing.on_starts))
     inquiry = Inquiry(version, standing, mission)
     warn_of_lost_details(inquiry, request, source.reporter)

@@ -2,14 +2,16 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 from tamp_graph.errors import InputError, MissionError, require_choice, show
 from tamp_graph.mission.job_columns import read_columns
 from tamp_graph.mission.jobs_file import JobList
-from tamp_graph.mission.syntax import Formula, chains
+from tamp_graph.mission.syntax import Chain, FinishBy, Formula, chains, literals
+from tamp_graph.mission.times import ClockTime, read_start
 from tamp_graph.plan.documents import Minimize
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.site.model import Site
@@ -33,6 +35,8 @@ class Ceiling(NamedTuple):
 
 
 class Request(NamedTuple):
+    """A request holds the options of one call to `plan`."""
+
     solver: Solver
     at: Mapping[str, Any] | None
     block: list[Any] | None
@@ -46,6 +50,12 @@ class Request(NamedTuple):
     """If not, `time_limit` is only a ceiling."""
     may_search: bool = True
     """If not, all that a stored graph does not answer raises `NeedsSearch`."""
+    halt: Iterable[str] | None = None
+    charge: Mapping[str, Any] | None = None
+    best_effort: bool = False
+    start: datetime | None = None
+    """The time of day at second 0. It is read once, so that every try at the request counts from it."""
+    start_given: bool = False
 
     def validate(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
@@ -71,6 +81,17 @@ class Request(NamedTuple):
     def sources(self, site: Site) -> tuple[Path, ...]:
         return (*site.sources, self.jobs.path.absolute()) if self.jobs else site.sources
 
+    def start_of(self, mission: Formula) -> datetime | None:
+        """Give the time of day at second 0, if the caller gave one or the mission has a clock time."""
+        if self.start_given:
+            return self.start
+        for atom, _ in literals(mission):
+            if type(atom) is Chain or type(atom) is FinishBy:
+                for value in atom.options if type(atom) is Chain else [atom.seconds]:
+                    if isinstance(value, ClockTime):
+                        return value.start
+        return None
+
     @property
     def may_use_graph(self) -> bool:
         return self.solver in ("auto", "graph") and self.minimize == "distance"
@@ -92,6 +113,12 @@ def read_time_limit(time_limit: float | Ceiling | None) -> tuple[float, bool]:
     if time_limit is None:
         return DEFAULT_SECONDS, False
     return (time_limit.seconds, False) if isinstance(time_limit, Ceiling) else (time_limit, True)
+
+
+def start_in(document: object) -> datetime | None:
+    """Read the `start` of a plan's JSON, if it has one."""
+    written = document.get("start") if isinstance(document, Mapping) else None
+    return None if written is None else read_start(written)
 
 
 def read_job_list(jobs: object, columns: object) -> JobList | None:
@@ -117,3 +144,8 @@ def read_changes(
     if not (isinstance(at, Mapping | None) and isinstance(places, list | None)):
         raise InputError(f"`at` maps robots to positions, and `{name}` is a list of positions.")
     return at, places
+
+
+def read_once(robots: Any) -> Any:
+    """Keep what an iterator yields, as a request may be tried several times."""
+    return list(robots) if isinstance(robots, Iterator) else robots
