@@ -6,8 +6,18 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from tamp_graph.cli.options import AtOption, JsonOption, SiteArgument, StoreOption, read_at
+from tamp_graph.cli.options import (
+    AtOption,
+    ChargeOption,
+    HaltOption,
+    JsonOption,
+    SiteArgument,
+    StoreOption,
+    read_at,
+    read_charge,
+)
 from tamp_graph.cli.render import number
+from tamp_graph.cli.site_tables import percent, without_empty_columns
 from tamp_graph.cli.streams import require_output
 from tamp_graph.cli.terminal import TerminalReporter, changing, emit, emit_json, emit_table, tell
 from tamp_graph.maps.base import format_position
@@ -22,16 +32,29 @@ def state(
         list[str] | None, Option(metavar="PLACE", help="Close a position or a region. Repeatable.")
     ] = None,
     reopen: Annotated[list[str] | None, Option("--open", metavar="PLACE", help="Open one again.")] = None,
+    halt: HaltOption = None,
+    resume: Annotated[list[str] | None, Option(metavar="ROBOT", help="Put one back into service.")] = None,
+    charge: ChargeOption = None,
     reset: Annotated[
-        bool, Option("--reset", help="Put all robots on their starts, and open all places.")
+        bool,
+        Option("--reset", help="Put all robots on their starts, in service and full, and open all places."),
     ] = False,
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show or change where the robots are and what is closed, for all who plan by name."""
-    guard = changing("The state was changed") if at or close or reopen or reset else nullcontext()
+    """Show or change where and how the robots are and what is closed, for all who plan by name."""
+    is_edit = at or close or reopen or halt or resume or charge or reset
+    guard = changing("The state was changed") if is_edit else nullcontext()
     with guard, Planner(site, store, _reporter=TerminalReporter()) as planner:
-        current = planner.state(at=read_at(at, planner.site), close=close, open=reopen, reset=reset)
+        current = planner.state(
+            at=read_at(at, planner.site),
+            close=close,
+            open=reopen,
+            reset=reset,
+            halt=halt,
+            resume=resume,
+            charge=read_charge(charge, planner.site),
+        )
         if as_json:
             emit_json(current)
         else:
@@ -39,14 +62,17 @@ def state(
 
 
 def _print_state(site: Site, current: Mapping[str, Any]) -> None:
-    rows = [["robot", "at", ""]]
+    charges = current.get("charge", {})
+    rows = []
     for robot, position in current["at"].items():
         node = site.map.locate(position)
         home = ["home"] if node == site.robots[robot] else []
         inside = [name for name, region in site.regions.items() if node in region.nodes]
-        rows.append([robot, format_position(position), ", ".join(home + inside)])
+        charge = percent(charges[robot]) if robot in charges else ""
+        halted = "halted" if robot in current["halted"] else ""
+        rows.append([robot, format_position(position), charge, halted, ", ".join(home + inside)])
     emit((site.name, "bold"), f": revision {current['revision']}")
-    emit_table(rows)
+    emit_table(without_empty_columns(["robot", "at", "charge", "", ""], rows))
     emit(f"closed: {'; '.join(map(format_position, current['closed'])) or 'nothing'}")
 
 
@@ -54,7 +80,7 @@ def history(
     site: SiteArgument,
     last: Annotated[int | None, Option(metavar="N", min=0, help="Only the last N entries.")] = None,
     changes: Annotated[
-        bool, Option("--changes", help="List moves and closures too, and what was closed for each plan.")
+        bool, Option("--changes", help="List the other changes too, and what was closed for each plan.")
     ] = False,
     keep: Annotated[
         int | None,
@@ -91,12 +117,17 @@ def _mission_of(entry: Mapping[str, Any]) -> str:
 def _in_words(entry: Mapping[str, Any]) -> str:
     """Say on one line what an entry of `history --changes` did."""
 
-    def places(key: str) -> str:
+    def listed(key: str) -> str:
         return ", ".join(map(format_position, entry[key]))
 
     moves = [f"moved {robot} to {format_position(at)}" for robot, at in (entry["moved"] or {}).items()]
     if entry["kind"] == "plan":
-        closures = f", with {places('closures')} closed" if entry["closures"] else ""
-        return "; ".join([*moves, f"plan {entry['number']}{closures}: {_mission_of(entry)}"])
-    toggles = [f"{verb} {places(verb)}" for verb in ("closed", "opened") if entry[verb]]
-    return "; ".join(["reset"] * entry["reset"] + moves + toggles) or "confirmed where robots are"
+        words = {"closures": "closed", "halted": "halted"}
+        conditions = " and ".join(f"{listed(key)} {word}" for key, word in words.items() if entry.get(key))
+        heading = f"plan {entry['number']}, with {conditions}" if conditions else f"plan {entry['number']}"
+        return "; ".join([*moves, f"{heading}: {_mission_of(entry)}"])
+    toggles = [
+        f"{verb} {listed(verb)}" for verb in ("closed", "opened", "halted", "resumed") if entry.get(verb)
+    ]
+    charges = [f"{robot} at {percent(charge)}" for robot, charge in entry.get("charge", {}).items()]
+    return "; ".join(["reset"] * entry["reset"] + moves + toggles + charges) or "confirmed where robots are"

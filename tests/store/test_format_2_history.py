@@ -27,7 +27,8 @@ def printed(request, store):
 
 def test_it_reads_as_it_was_printed(store, printed):
     with Planner("hall", store) as planner:
-        assert {"state": planner.state(), "history": planner.history()} == printed
+        assert planner.state() == printed["state"] | {"halted": []}
+        assert planner.history() == printed["history"]
         assert planner.plan("visit(aisle)").status == "infeasible"
 
 
@@ -66,9 +67,9 @@ def test_its_history_takes_in_changes_and_can_be_trimmed(store, printed, first):
 
 def test_a_user_who_may_not_write_reads_it_whole(open_folder):
     shutil.copytree(FOLDER, open_folder, dirs_exist_ok=True)
-    assert read_without_write_access(open_folder, "hall") == json.loads(
-        (FOLDER / "embedded.printed.json").read_text()
-    )
+    printed = json.loads((FOLDER / "embedded.printed.json").read_text())
+    printed["state"]["halted"] = []
+    assert read_without_write_access(open_folder, "hall") == printed
 
 
 @pytest.mark.parametrize("first", ["commit", "build"])
