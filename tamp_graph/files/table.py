@@ -30,6 +30,8 @@ class Table(NamedTuple):
     headings: list[str]
     rows: list[Row]
     """Those under the header that are not empty, each with a cell for every heading."""
+    decimal_mark: str = "."
+    """Empty where the kind of file does not say, as with semicolons, which go with either mark."""
 
     def column(self, index: int) -> list[str]:
         """List the cells of a column that are not empty."""
@@ -53,9 +55,10 @@ def _read_csv(data: bytes, path: Path, score: Score, most_rows: int) -> Table | 
         return None
     separator = max(headers, key=lambda each: (score(headers[each][1]), -headers[each][0]))
     rows = _csv_rows(text, separator, path, strict=True)
-    return _table(
+    table = _table(
         str(path), headers[separator], rows, most_rows, f" A cell that holds {separator!r} needs quotes."
     )
+    return table if separator == "," else table._replace(decimal_mark="")
 
 
 def _read_workbook(data: bytes, path: Path, score: Score, most_rows: int) -> Table | None:

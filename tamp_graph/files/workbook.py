@@ -11,6 +11,7 @@ from typing import Any
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, LimitError
+from tamp_graph.files.numbers import spell_number
 from tamp_graph.files.text import plain
 
 Rows = dict[int, list[str]]
@@ -22,11 +23,21 @@ UNCOMPUTED = "\0"
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?!h+\]|m+\]|s+\])[^\]]*\]')
+"""What a number format has beside its codes: text, padding, colours and locales."""
 
 
 def is_workbook(data: bytes) -> bool:
     """Tell whether these bytes are a spreadsheet program's own file rather than text."""
     return data.startswith((_ZIP, _COMPOUND_FILE))
+
+
+def require_computed(heading: str, text: str) -> None:
+    """Raise an InputError if a cell is a formula that was saved without its value."""
+    if text == UNCOMPUTED:
+        raise InputError(
+            f"`{heading}` is a formula with no value. Open the workbook in a spreadsheet, and save it."
+        )
 
 
 def read_sheets(data: bytes, path: Path) -> dict[str, Rows]:
@@ -102,9 +113,25 @@ def _text(cell: Any, written: Any) -> str:
     value = cell.value
     if value is None:
         return UNCOMPUTED if written is not None and cell.data_type == "n" else ""
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return _time_text(value, cell.number_format or "", cell.parent.parent.epoch)
     if type(value) in (int, float) and float(value).is_integer():
         padded = re.fullmatch("0{1,30}", cell.number_format or "")  # such as 007
         return str(int(value)).zfill(len(padded[0]) if padded else 0)
     return plain(str(value)).strip()
+
+
+def _time_text(value: Any, number_format: str, epoch: datetime.datetime) -> str:
+    """Write a duration as seconds, and a date or time in ISO. Only its format tells which a cell is."""
+    from openpyxl.utils.datetime import to_excel
+
+    codes = _LITERALS.sub("", number_format.lower())
+    has_date = "d" in codes or "y" in codes
+    if "[" in codes or isinstance(value, datetime.timedelta) or ("s" in codes and "h" not in codes):
+        return f"{spell_number(round(to_excel(value, epoch) * 86400, 3))} s"
+    if isinstance(value, datetime.datetime):
+        if not has_date and value.year <= 1904:  # a sum of times that has passed midnight
+            value = value.time()
+        elif "h" not in codes and value.time() == datetime.time():
+            value = value.date()
+    return str(value).removesuffix(":00")

@@ -3,13 +3,15 @@
 import difflib
 import logging
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from tamp_graph.errors import InputError, require_choice, show, suggest
 from tamp_graph.files.table import Table
 from tamp_graph.files.text import clean_name
+from tamp_graph.mission.job_options import OPTIONS
 
 FIELDS = ("from", "to", "robot", "count")
+"""The columns that say what the jobs are. Each of a job's options is a column too."""
 
 Columns = Mapping[str, str]
 """The headings that a user gave for some fields. An empty one says that the list has no such column."""
@@ -17,8 +19,23 @@ Columns = Mapping[str, str]
 _USUAL_NAMES = {
     "from": re.compile("(from|source|pickup|origin)(location)?"),
     "to": re.compile("(to|destination|dropoff|delivery)(location)?"),
+    "id": re.compile("(job|task)id"),
+    "needs": re.compile("(required)?skills?|skills?required"),
 }
-_QUANTITY = re.compile("qty|quantity|amount|pallets|loads|units|pieces|pcs|totes|boxes")
+_POSSIBLE_NAMES = {
+    "count": ("counts loads", "(qty|quantity|amount|pallets|loads|units|pieces|pcs|totes|boxes).*"),
+    "by": (
+        "holds deadlines",
+        "(due|deadline|latest|(need|needed|required|deliver|finish|complete|done)by).*",
+    ),
+    "after": (
+        "says when jobs may start",
+        "(earliest|ready|release|available|notbefore|start(time|at|after)).*",
+    ),
+    "size": ("says how much capacity a load takes", "(weight|volume|demand|loadsize).*"),
+    "worth": ("says what a job is worth", "value|prize|profit|reward"),
+}
+"""Headings that may well mean something else, and so are only suggested. Each follows what it would mean."""
 _log = logging.getLogger("tamp_graph")
 
 
@@ -35,7 +52,7 @@ def read_columns(given: object) -> Columns:
     columns: dict[str, str] = {}
     for written, heading in pairs:
         field = written.strip().lower()
-        require_choice("name in `columns`", field, FIELDS)
+        require_choice("name in `columns`", field, FIELDS + OPTIONS)
         if field in columns:
             raise InputError(f"`columns` gives `{field}` twice. Keep one.")
         columns[field] = clean_name(heading)
@@ -49,10 +66,11 @@ def header_score(headings: list[str], columns: Columns) -> int:
 
 
 def match_columns(table: Table, columns: Columns, regions: Collection[str]) -> dict[str, int]:
-    """Find the index of each field that the table has, and warn of the columns that are left unread."""
+    """Find the index of each field that the table has, and of each option that `columns` names."""
     found: dict[str, int] = {}
-    for field in sorted(FIELDS, key=lambda field: field not in columns):
-        indices = [index for index in _named(field, table.headings, columns) if index not in found.values()]
+    for field in sorted([*FIELDS, *filter(columns.get, OPTIONS)], key=lambda field: field not in columns):
+        taken = found.values() if field in FIELDS else ()  # one column may give both size and worth
+        indices = [index for index in _named(field, table.headings, columns) if index not in taken]
         if len(indices) > 1:
             raise InputError(f"there are two columns named `{columns.get(field, field)}`. Keep one.")
         if indices:
@@ -63,17 +81,24 @@ def match_columns(table: Table, columns: Columns, regions: Collection[str]) -> d
                 f"there is no column {show(columns[field])} for `{field}`. "
                 + suggest(columns[field], filter(None, unused))
             )
-    for field in _USUAL_NAMES:
+    for field in ("from", "to"):
         if field not in found and field not in columns:
             found |= _match_usual_name(field, table, found, regions)
     if "from" not in found:
         raise InputError("no column is left for `from`. Name one, as in --columns from=Source.")
-    unread = {
-        index: name for index, name in enumerate(table.headings) if name and index not in found.values()
-    }
-    _refuse_misspellings(unread, [field for field in FIELDS if field not in found and field not in columns])
-    _warn_of_unread(table, found, unread, regions)
+    missing = [field for field in FIELDS if field not in found and field not in columns]
+    _refuse_misspellings(_unread(table, found), missing)
     return found
+
+
+def columns_named_like(option: str, headings: list[str]) -> list[int]:
+    """Find the columns that have an option's name, however it is spaced, or else one of its usual names."""
+    named = [index for index, heading in enumerate(headings) if _key(heading) == _key(option)]
+    return named or _usual(option, headings)
+
+
+def _unread(table: Table, found: Mapping[str, int]) -> dict[int, str]:
+    return {index: name for index, name in enumerate(table.headings) if name and index not in found.values()}
 
 
 def _key(heading: str) -> str:
@@ -120,25 +145,39 @@ def _resembles_regions(cells: list[str], regions: Collection[str]) -> bool:
 def _refuse_misspellings(unread: Mapping[int, str], missing: list[str]) -> None:
     """Refuse a heading that is nearly a missing field's, as ignoring it would change every row."""
     for heading in unread.values():
-        alike = [field for field in missing if abs(len(field) - len(heading)) <= 1]
-        if meant := difflib.get_close_matches(heading.casefold(), alike, n=1, cutoff=0.75):
-            raise InputError(f"unknown column {show(heading)}. Did you mean `{meant[0]}`?")
+        if meant := _misspelt(heading, missing):
+            raise InputError(f"unknown column {show(heading)}. Did you mean `{meant}`?")
 
 
-def _warn_of_unread(
-    table: Table, found: Mapping[str, int], unread: Mapping[int, str], regions: Collection[str]
+def _misspelt(heading: str, fields: list[str]) -> str | None:
+    alike = [field for field in fields if abs(len(field) - len(heading)) <= 1]
+    return next(iter(difflib.get_close_matches(heading.casefold(), alike, n=1, cutoff=0.75)), None)
+
+
+def _suggestions(unread: Collection[str], found: Collection[str]) -> Iterator[str]:
+    """Suggest `--columns` for the unread headings that may hold a field or an option which is missing."""
+    for field, (meaning, pattern) in _POSSIBLE_NAMES.items():
+        name = next((name for name in unread if re.fullmatch(pattern, _key(name))), None)
+        if name and field not in found:
+            lead = "Each row is one job. " if field == "count" else ""
+            yield f"{lead}If {show(name)} {meaning}, add --columns {show(f'{field}={name}')}."
+    for name in unread:
+        meant = _misspelt(name, [option for option in OPTIONS if option not in found])
+        if meant and _key(meant) != _key(name):
+            yield f"If {show(name)} means `{meant}`, rename it."
+
+
+def warn_of_unread(
+    table: Table, found: Mapping[str, int], regions: Collection[str], reasons: list[str]
 ) -> None:
-    if not unread:
+    """Warn of the columns that are not read, with the reasons that are known, and of what they may hold."""
+    if not (unread := _unread(table, found)):
         return
     where = f"{table.source}, row {table.header_row}"
-    read = ", ".join(table.headings[found[field]] for field in FIELDS if field in found)
-    quantities = [name for name in unread.values() if "count" not in found and _QUANTITY.match(_key(name))]
-    advice = [
-        f" Each row is one job. If {show(name)} counts loads, add --columns {show(f'count={name}')}."
-        for name in quantities[:1]
-    ]
+    read = ", ".join(table.headings[found[field]] for field in FIELDS + OPTIONS if field in found)
+    advice = "".join(f" {sentence}" for sentence in (*reasons, *_suggestions(unread.values(), found)))
     ignored = show(", ".join(unread.values()), 300)
-    _log.warning("%s: only the columns %s are read, and not %s.%s", where, read, ignored, "".join(advice))
+    _log.warning("%s: only the columns %s are read, and not %s.%s", where, read, ignored, advice)
     if "to" in found and table.column(found["to"]):
         return
     names = {region.casefold() for region in regions}

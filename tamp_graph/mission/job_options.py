@@ -25,10 +25,6 @@ _INSTEAD = {
 }
 
 
-class WrongKindError(InputError):
-    """A value is not even of the kind that its option takes."""
-
-
 def require_option(kind: str, option: str) -> None:
     """Raise an InputError unless this kind of job takes the option."""
     if option not in OPTIONS:
@@ -47,15 +43,15 @@ def read_value(option: str, text: str, clock: Clock, marks: str = ".") -> Any:
     if option in TIMES:
         seconds = clock.read(text, is_deadline=option in DEADLINES, marks=marks)
         if seconds is None:
-            raise WrongKindError(
+            raise InputError(
                 "Give seconds from the plan's start, or a time such as 5 min, 14:30 or 2026-12-24T14:30."
             )
         return seconds
     amount = read_number(text, marks)
     if amount is None or amount <= 0:
-        raise (WrongKindError if amount is None else InputError)("Give a number above 0.")
+        raise InputError("Give a number above 0.")
     if not 1 / limits.AMOUNT <= amount <= limits.AMOUNT:
-        raise InputError(f"Give a number from {1 / limits.AMOUNT:.0e} to {limits.AMOUNT:.0e}.")
+        raise InputError(f"Give a number from {1 / limits.AMOUNT:.9f} to {limits.AMOUNT:.0f}.")
     return int(amount) if amount.is_integer() else amount
 
 
@@ -63,12 +59,12 @@ def read_skills(text: str) -> tuple[str, ...]:
     """Split a list of skills at spaces, commas or semicolons."""
     if skills := tuple(dict.fromkeys(re.findall(r"[^\s,;]+", text))):
         return skills
-    raise WrongKindError('Name a skill, or several, as in "cold tall".')
+    raise InputError('Name a skill, or several, as in "cold tall".')
 
 
 def _read_id(text: str) -> str:
     if not 0 < len(text) <= limits.NAME_LENGTH or not text.isprintable():
-        raise WrongKindError(f"Give a name of 1 to {limits.NAME_LENGTH} characters, on one line.")
+        raise InputError(f"Give a name of 1 to {limits.NAME_LENGTH} characters, on one line.")
     return text
 
 

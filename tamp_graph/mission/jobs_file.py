@@ -1,6 +1,7 @@
 """Reads jobs from a spreadsheet, a row each."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -10,11 +11,13 @@ from tamp_graph import limits
 from tamp_graph.errors import InputError, LimitError, located, show
 from tamp_graph.files.table import Table, read_table
 from tamp_graph.files.text import is_blank, read_bytes
-from tamp_graph.files.workbook import UNCOMPUTED
-from tamp_graph.mission.job_columns import FIELDS, Columns, header_score, match_columns
-from tamp_graph.mission.job_options import with_worth
+from tamp_graph.files.workbook import require_computed
+from tamp_graph.mission.job_columns import FIELDS, Columns, header_score, match_columns, warn_of_unread
+from tamp_graph.mission.job_options import JobTally, with_worth
+from tamp_graph.mission.option_columns import JobRow, OptionColumns
 from tamp_graph.mission.parser import MissionParser, require_few_jobs
 from tamp_graph.mission.syntax import And, Chain, Formula, conjuncts, jobs_of
+from tamp_graph.mission.times import Clock
 
 
 class JobList(NamedTuple):
@@ -43,35 +46,62 @@ def read_mission(
 
     Clock times are counted from `start`, or else from now. `best_effort` gives every job a worth.
     """
-    mission = parser.parse(text, start) if job_list is None else _with_list(parser, text, job_list, start)
+    mission = (
+        parser.parse(text, start) if job_list is None else _with_list(parser, text, job_list, Clock(start))
+    )
     return with_worth(mission) if best_effort else mission
 
 
-def _with_list(parser: MissionParser, text: str, job_list: JobList, start: datetime | None) -> Formula:
-    parts = [] if isinstance(text, str) and not text.strip() else conjuncts(parser.parse(text, start))
-    jobs = len(jobs_of(And(tuple(parts))))
+def _with_list(parser: MissionParser, text: str, job_list: JobList, clock: Clock) -> Formula:
+    parts = [] if isinstance(text, str) and not text.strip() else conjuncts(parser.parse(text, clock.start))
+    jobs = list(jobs_of(And(tuple(parts))).values())
     table = _read_table(job_list)
     with located(f"{table.source}, row {table.header_row}"):
         indices = match_columns(table, job_list.columns, parser.uses)
+    rows = _job_rows(parser, table, indices, len(jobs))
+    options = OptionColumns(table, rows, job_list.columns, indices, parser.skills, clock)
+    warn_of_unread(table, indices | options.indices, parser.uses, options.reasons)
+    tally = JobTally(parser.capacities)
+    for job in jobs:
+        tally.add(job)
+    for row in rows:
+        source = f"{table.source}, row {row.number}"
+        with located(source):
+            for each in options.read(row):
+                job = Chain(row.kind, row.regions, row.robot, len(jobs), each, source)
+                tally.add(job)
+                jobs.append(job)
+                parts.append(job)
+    if not parts:
+        raise InputError(f"{table.source}: it holds no job. Write one a row, under the header.")
+    return And(tuple(parts))
+
+
+def _job_rows(parser: MissionParser, table: Table, indices: Mapping[str, int], jobs: int) -> list[JobRow]:
+    """Read what each row's jobs are, but not their options. The mission has so many jobs already."""
+    rows = []
     for number, cells in table.rows:
-        row = {field: _Cell(field, "") for field in FIELDS}
-        row |= {field: _Cell(table.headings[index], cells[index]) for field, index in indices.items()}
+        row = {
+            field: _Cell(table.headings[indices[field]], cells[indices[field]])
+            if field in indices
+            else _Cell(field, "")
+            for field in FIELDS
+        }
         with located(f"{table.source}, row {number}"):
-            _require_computed(row)
-            regions = _regions(parser, row["from"], row["to"])
+            for cell in row.values():
+                require_computed(*cell)
+            kind = _kind(row)
+            regions = tuple(_region(parser, cell) for cell in (row["from"], row["to"]) if cell.text)
             robot = _robot(parser, row["robot"])
             count = _count(row["count"])
-            require_few_jobs(jobs + count)
-        kind = "carry" if row["to"].text else "work"
-        parts += [Chain(kind, regions, robot, job) for job in range(jobs, jobs + count)]
-        jobs += count
+            require_few_jobs(jobs := jobs + count)
+        if count:
+            rows.append(JobRow(number, cells, kind, regions, robot, count))
     if len(table.rows) > limits.JOB_ROWS:
         raise LimitError(
             f"{table.source}: a list may have {limits.JOB_ROWS:,} rows. Delete those with no job."
         )
-    if not parts:
-        raise InputError(f"{table.source}: it holds no job. Write one a row, under the header.")
-    return And(tuple(parts))
+    return rows
 
 
 def _read_table(job_list: JobList) -> Table:
@@ -85,21 +115,19 @@ def _read_table(job_list: JobList) -> Table:
     )
 
 
-def _require_computed(row: dict[str, _Cell]) -> None:
-    for heading, text in row.values():
-        if text == UNCOMPUTED:
-            raise InputError(
-                f"`{heading}` is a formula with no value. Open the workbook in a spreadsheet, and save it."
-            )
+def _kind(row: Mapping[str, _Cell]) -> str:
+    if row["from"].text:
+        return "carry" if row["to"].text else "work"
+    if row["to"].text and row["robot"].text:
+        return "drop"
+    aboard = ", or the `robot` that has the load aboard" if row["to"].text else ""
+    raise InputError(f"`{row['from'].heading}` is empty. Name the region where the job begins{aboard}.")
 
 
-def _regions(parser: MissionParser, source: _Cell, target: _Cell) -> tuple[str, ...]:
-    if not source.text:
-        raise InputError(f"`{source.heading}` is empty. Name the region where the job begins.")
-    for heading, text in (source, target):
-        if text and (fault := parser.fault_of_region(text, "visit")):
-            raise InputError(f"`{heading}`: {fault}")
-    return (source.text, target.text) if target.text else (source.text,)
+def _region(parser: MissionParser, cell: _Cell) -> str:
+    if fault := parser.fault_of_region(cell.text, "visit"):
+        raise InputError(f"`{cell.heading}`: {fault}")
+    return cell.text
 
 
 def _robot(parser: MissionParser, cell: _Cell) -> str | None:

@@ -1,0 +1,160 @@
+"""Reads jobs' options from a list's columns, and leaves out a column that has only an option's name."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from tamp_graph.errors import InputError, located, show
+from tamp_graph.files.numbers import AmbiguousError, decimal_marks
+from tamp_graph.files.table import Table
+from tamp_graph.files.text import is_blank
+from tamp_graph.files.workbook import require_computed
+from tamp_graph.mission.job_columns import Columns, columns_named_like
+from tamp_graph.mission.job_options import OPTIONS, TIMES, options_of, read_skills, read_value, require_option
+from tamp_graph.mission.lost_formats import is_plainly_seconds, require_seconds
+from tamp_graph.mission.syntax import NO_OPTIONS, JobOptions
+from tamp_graph.mission.times import Clock
+
+
+class JobRow(NamedTuple):
+    """A row that stands for at least one job."""
+
+    number: int
+    cells: list[str]
+    kind: str
+    regions: tuple[str, ...]
+    robot: str | None
+    jobs: int
+
+
+class OptionColumns:
+    """Chooses each option's column, and reads it. `found` has the columns that are already taken."""
+
+    def __init__(
+        self,
+        table: Table,
+        rows: list[JobRow],
+        columns: Columns,
+        found: Mapping[str, int],
+        skills: Collection[str],
+        clock: Clock,
+    ) -> None:
+        self._table = table
+        self._rows = rows
+        self._columns = columns
+        self._skills = skills
+        self._clock = clock
+        self.indices = {option: found[option] for option in OPTIONS if option in found}
+        """The column that is read for each option."""
+        self.reasons: list[str] = []
+        """A sentence on each column that has an option's name, and is not read."""
+
+        candidates = {
+            option: [at for at in columns_named_like(option, table.headings) if at not in found.values()]
+            for option in OPTIONS
+            if option not in columns
+        }
+        every = candidates | {option: [index] for option, index in self.indices.items()}
+        times = self._texts(every, TIMES)
+        self._marks = "".join(
+            {*table.decimal_mark, *decimal_marks(times + self._texts(every, ("size", "worth")))}
+        )
+        self._holds_seconds = any(map(is_plainly_seconds, times))
+        for option, indices in candidates.items():
+            self._choose(option, indices)
+
+    def read(self, row: JobRow) -> list[JobOptions]:
+        """Read the options of each of a row's jobs."""
+        values = {
+            option: self._value(option, index, row, self._way_out(option))
+            for option, index in self.indices.items()
+            if _is_given(option, row.cells[index], row)
+        }
+        if "id" not in values:
+            return [options_of(values) if values else NO_OPTIONS] * row.jobs
+        return [options_of(values | {"id": name}) for name in values["id"]]
+
+    def _way_out(self, option: str) -> str:
+        is_named = option in self._columns
+        return "" if is_named else f" If the column means something else, add --columns '{option}='."
+
+    def _texts(self, indices: Mapping[str, list[int]], options: tuple[str, ...]) -> list[str]:
+        return [row.cells[at] for option in options for at in indices.get(option, ()) for row in self._rows]
+
+    def _choose(self, option: str, indices: list[int]) -> None:
+        fitting = []
+        for index in indices:
+            rows = [row for row in self._rows if _is_given(option, row.cells[index], row)]
+            if rows and (reason := self._misfit(option, index, rows)):
+                self.reasons.append(reason)
+            elif rows or len(indices) == 1:
+                fitting.append(index)
+        if len(fitting) > 1 and option != "id":
+            first, second = (show(self._table.headings[index]) for index in fitting[:2])
+            with located(f"{self._table.source}, row {self._table.header_row}"):
+                raise InputError(f"both {first} and {second} could be `{option}`. Rename or remove one.")
+        if fitting:
+            self.indices[option] = fitting[0]
+
+    def _misfit(self, option: str, index: int, rows: list[JobRow]) -> str | None:
+        """Say why a column is not taken for an option, or give None if it is."""
+        heading = self._table.headings[index]
+        if option == "id":
+            fault = self._fault_of_ids(index, rows)
+            return fault and f"{show(heading)} is not taken for jobs' ids: {fault}"
+        if option == "needs":
+            words = (row.cells[index] for row in rows if row.cells[index].strip(",; "))
+            known = any(skill in self._skills for text in words for skill in read_skills(text))
+            if known or (self._skills and heading.casefold() == option):
+                return None
+            return (
+                f"No robot has a skill that {show(heading)} names. "
+                f"If it does hold skills, add --columns {show(f'needs={heading}')}."
+            )
+        faults = list(self._faults(option, index, rows))
+        return (
+            f"No cell of {show(heading)} fits `{option}`: {faults[0]}" if len(faults) == len(rows) else None
+        )
+
+    def _faults(self, option: str, index: int, rows: list[JobRow]) -> Iterator[str]:
+        """Say what is wrong with each cell that does not fit. One that can be read in two ways does fit."""
+        for row in rows:
+            try:
+                self._value(option, index, row)
+            except AmbiguousError:
+                continue
+            except InputError as error:
+                yield f"in row {row.number}, {error}"
+
+    def _fault_of_ids(self, index: int, rows: list[JobRow]) -> str | None:
+        if fault := next(self._faults("id", index, rows), None):
+            return fault
+        first_rows: dict[str, int] = {}
+        for row in rows:
+            for name in self._value("id", index, row):
+                if (first := first_rows.setdefault(name, row.number)) != row.number:
+                    return f"rows {first} and {row.number} both have {show(name)}."
+        return None
+
+    def _value(self, option: str, index: int, row: JobRow, advice: str = "") -> Any:
+        """Read a cell. That of `id` gives an id for each of the row's jobs. `advice` ends any error."""
+        heading = self._table.headings[index]
+        text = row.cells[index]
+        require_computed(heading, text)
+        try:
+            require_option(row.kind, option)
+            if option == "id":
+                names = [text] if row.jobs == 1 else [f"{text}-{each + 1}" for each in range(row.jobs)]
+                return [read_value(option, name, self._clock) for name in names]
+            if option in TIMES and not self._holds_seconds:
+                require_seconds(text, self._clock)
+            return read_value(option, text, self._clock, self._marks)
+        except InputError as error:
+            raise type(error)(f"`{heading}` is {show(text)}. {error}{advice}") from None
+
+
+def _is_given(option: str, text: str, row: JobRow) -> bool:
+    """Tell whether a cell says anything. Exports fill in a size of 0 or 1 even where there is no load."""
+    if is_blank(text) or text.lower() in ("n/a", "-", "–", "—"):
+        return False
+    return not (option == "size" and row.kind == "work" and re.fullmatch(r"[01]([.,]00?)?", text))
