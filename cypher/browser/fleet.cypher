@@ -5,6 +5,6 @@ MATCH (graph:TampGraph {version: site.version})
 UNWIND graph.robots AS name
 OPTIONAL MATCH (robot:TampRobot {fleet: site.fleet, name: name})
 RETURN name AS robot, coalesce(robot.at, 'its start') AS at,
-       coalesce(robot.halted, false) AS halted, robot.charge AS charge, robot.skills AS skills,
        COLLECT { MATCH (robot)-[:IS_IN]->(region) RETURN region.name } AS regions,
-       coalesce(site.closed, []) AS closed
+       coalesce(site.closed, []) AS closed,
+       coalesce(robot.halted, false) AS halted, robot.charge AS charge, robot.skills AS skills

@@ -120,8 +120,6 @@ class _Reader:
                         "theta": self._angle(name, rules.theta),
                     }
                     self.tags[name] = _given(tags | self._action_tags(name, rules.actions, on_node=True))
-                    if any(action.action_type == _START_CHARGING for action in rules.actions):
-                        self.charging_nodes.append(name)
 
     def lane(self, edge: Edge) -> Lane | None:
         """Return an edge as a lane, or None if this type of vehicle cannot drive it."""
@@ -219,13 +217,19 @@ class _Reader:
         return _given(own | passed_on | self._action_tags(name, rules.actions, on_node=False))
 
     def _action_tags(self, name: str, actions: list[Action], *, on_node: bool) -> Tags:
-        """Return the `required` actions, and as `offers` the parameters of a node's picks and drops."""
+        """Return the `required` actions, and as `offers` the parameters of a node's picks and drops.
+
+        A node that offers charging is noted in `charging_nodes`.
+        """
         required = []
         offers: dict[str, list[dict[str, Any]]] = {}
         for action in actions:
             kind = action.action_type
             parameters = {parameter.key: parameter.value for parameter in action.action_parameters}
             is_offer = on_node and kind in LOAD_ACTIONS
+            is_charger = on_node and kind == _START_CHARGING
+            if is_charger:
+                self.charging_nodes.append(name)
             if is_offer:
                 offers.setdefault(kind, []).append(parameters)
             if action.is_required:
@@ -233,7 +237,7 @@ class _Reader:
                 required.append([kind, blocking, parameters])
                 if kind in LOAD_ACTIONS:
                     self.doubts.add(_HANDLING, f"{kind} at {name}")
-            elif not is_offer and action.requirement_type != "OPTIONAL":
+            elif not (is_offer or is_charger) and action.requirement_type != "OPTIONAL":
                 self.doubts.add(_CONDITIONAL, f"{kind} at {name}")
         return {"required": required or None, "offers": offers or None}
 
@@ -242,7 +246,7 @@ def _chargers(nodes: list[str], stations: dict[str, list[str]]) -> dict[str, lis
     """Group the nodes that offer charging. A station of only those is one charger, as is each other."""
     chargers = {name: members for name, members in stations.items() if set(members) <= set(nodes)}
     grouped = {node for members in chargers.values() for node in members}
-    for node in nodes:
+    for node in dict.fromkeys(nodes):
         if node not in grouped:
             chargers[unused_name(node, stations.keys() | chargers.keys())] = [node]
     return chargers

@@ -48,7 +48,12 @@ def test_sites_state_and_history_are_the_command_lines(served, folder, site, cli
         return cli(*arguments, "--json", "--store", folder / "store").json()
 
     changed = served.http.patch(f"/sites/{site}/state", json={"at": {"r1": [1, 0]}, "close": ["c", [5, 0]]})
-    assert changed.json() == {"revision": 1, "at": {"r1": [1, 0], "r2": [0, 2]}, "closed": ["c", [5, 0]]}
+    assert changed.json() == {
+        "revision": 1,
+        "at": {"r1": [1, 0], "r2": [0, 2]},
+        "closed": ["c", [5, 0]],
+        "halted": [],
+    }
     assert served.plan(site, "visit(b)").json()["status"] == "infeasible"
     served.http.patch(f"/sites/{site}/state", json={"reset": True})
     numbers = [served.plan(site, mission, commit=True).json()["number"] for mission in ("end(a)", "work(b)")]

@@ -33,7 +33,7 @@ def assert_one_chain(planner):
         routes = entry["plan"]["robots"]
         assert (entry["number"], {robot: route["path"][0] for robot, route in routes.items()}) == (number, at)
         at = {robot: route["path"][-1] for robot, route in routes.items()}
-    assert planner.state() == {"revision": len(history), "at": at, "closed": []}
+    assert planner.state() == {"revision": len(history), "at": at, "closed": [], "halted": []}
     return len(history)
 
 
@@ -42,10 +42,20 @@ def test_everyone_who_plans_by_name_sees_a_change_on_their_next_mission(fleet, r
         plan = fleet.plan("end(a, r1)", **options)
         return plan.solver, plan.cost
 
-    assert run("state", "--json").json() == {"revision": 0, "at": {"r1": [0, 0], "r2": [4, 2]}, "closed": []}
+    assert run("state", "--json").json() == {
+        "revision": 0,
+        "at": {"r1": [0, 0], "r2": [4, 2]},
+        "closed": [],
+        "halted": [],
+    }
     assert answer() == ("graph", 2)
     changed = run("state", "--at", "r1=0,1", "--close", "k", "--close", "[3, 1]", "--json").json()
-    assert changed == {"revision": 1, "at": {"r1": [0, 1], "r2": [4, 2]}, "closed": ["k", [3, 1]]}
+    assert changed == {
+        "revision": 1,
+        "at": {"r1": [0, 1], "r2": [4, 2]},
+        "closed": ["k", [3, 1]],
+        "halted": [],
+    }
     assert answer() == ("direct", 3)
     assert answer(block=[(1, 0)]) == ("direct", 5)
     assert answer(at={"r1": (3, 0)}) == ("direct", 1)
