@@ -2,14 +2,36 @@
 
 A mission is a nested tuple: ("visit", region, robot or None), ("end", ...), ("avoid", ...),
 ("park", regions), ("home", robot or None), ("not", mission), ("and", missions) or ("or", missions).
-A chain is ("then", regions, robot or None), or a job: ("work" or "carry", regions, robot or None, number).
+A chain is ("then", regions, robot or None), or a job: ("work", "carry" or "drop", regions, robot or None,
+number), with `Options` after that if it has any. The outermost "and" may have ("finish_by", seconds).
 """
 
 import heapq
 import itertools
 import math
+from typing import NamedTuple
 
-CHAINS = ("then", "work", "carry")
+JOBS = ("work", "carry", "drop")
+CHAINS = ("then", *JOBS)
+HALTED = "@halted"
+
+
+class Options(NamedTuple):
+    id: str | None = None
+    after: float | None = None
+    by: float | None = None
+    pick_by: float | None = None
+    drop_after: float | None = None
+    size: float = 1
+    needs: tuple = ()
+    worth: float | None = None
+
+
+NO_OPTIONS = Options()
+
+
+def options_of(chain):
+    return chain[4] if len(chain) > 4 else NO_OPTIONS
 
 
 def place(position):
@@ -76,7 +98,7 @@ def holds(mission, visited, ends, negated=False):
     """`visited` and `ends` give, for each robot, the regions it has been in and is in.
 
     A region that it only touched is in `visited` with a `~` before its name, and so is each chain that it
-    did. A robot that is home has `@` in `ends`.
+    did. A robot that is home has `@` in `ends`, and a halted one `HALTED`. Times are not judged.
     """
     kind, argument, *rest = mission
     if kind == "not":
@@ -84,11 +106,13 @@ def holds(mission, visited, ends, negated=False):
     if kind in ("and", "or"):
         return (all if kind == "and" else any)(holds(part, visited, ends, negated) for part in argument)
     if kind == "park":
-        return all(regions & set(argument) for regions in ends.values())
+        return all(regions & {*argument, HALTED} for regions in ends.values())
     if kind == "home":
         return all("@" in ends[robot] for robot in ([argument] if argument else ends))
+    if kind == "finish_by":
+        return True
     if kind in CHAINS:
-        return any(mission in done for done in visited.values())
+        return bool(options_of(mission).worth) or any(mission in done for done in visited.values())
     facts = ends if kind == "end" else visited
     marks = {argument, f"~{argument}"} if negated != (kind == "avoid") else {argument}
     found = any(marks & regions for regions in ([facts[rest[0]]] if rest[0] else facts.values()))
@@ -103,9 +127,18 @@ def text(mission):
         return "(" + f" {kind} ".join(map(text, argument)) + ")"
     if kind == "home":
         return f"home({argument})" if argument else "home"
+    if kind == "finish_by":
+        return f"finish_by({argument})"
     if kind in CHAINS:
         regions = (", " if kind == "carry" else " then ").join(argument)
-        return f"{'visit' if kind == 'then' else kind}({', '.join(filter(None, [regions, rest[0]]))})"
+        options = [
+            f'{key}="{" ".join(value)}"' if key == "needs" else f"{key}={value}"
+            for key, value, default in zip(Options._fields, options_of(mission), NO_OPTIONS)
+            if value != default
+        ]
+        return (
+            f"{'visit' if kind == 'then' else kind}({', '.join(filter(None, [regions, rest[0], *options]))})"
+        )
     names = argument if kind == "park" else [argument, *filter(None, rest)]
     return f"{kind}({', '.join(names)})"
 

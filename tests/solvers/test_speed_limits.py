@@ -1,28 +1,20 @@
 import random
 from collections import Counter
-from dataclasses import replace
 
 import pytest
 
 from tamp_graph import InvalidPlanError, Planner, Site
-from tamp_graph.maps.graph import GraphMap, Lane
 from tests.driving import planned
-from tests.generate import random_errands, working_site
+from tests.generate import random_errands, with_speed_limits, working_site
 from tests.job_oracle import JobOracle
 from tests.layouts import both_ways, edge, layout, lif_site, node
-from tests.oracle import moves_of, text
+from tests.oracle import text
 
 
 def limited_site(rng):
     while "grid" in (spec := working_site(rng, robots=2))["map"]:
         pass
-    site, moves = Site.from_dict(spec), moves_of(spec)
-    limits = {
-        (a, b): rng.choice([0.1, 0.25, 0.5, 1.5]) for a in moves for b in moves[a] if rng.random() < 0.5
-    }
-    lanes = [Lane(a, b, cost, limits.get((a, b), 9)) for a in moves for b, cost in moves[a].items()]
-    graph = GraphMap.from_arcs(lanes, dict(zip(site.map.names, site.map.points)))
-    return spec, replace(site, map=graph), limits
+    return spec, *with_speed_limits(rng, spec)
 
 
 def against_brute_force(seeds):
