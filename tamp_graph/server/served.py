@@ -4,28 +4,36 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from datetime import datetime
 from typing import Any, TypeVar
 
+from tamp_graph.checker.jobs import worth_of
 from tamp_graph.checker.plan_file import checked_routes
 from tamp_graph.errors import InputError, InvalidPlanError, MissingSiteError
 from tamp_graph.export.notebook import display
+from tamp_graph.export.timing import Window, job_windows
+from tamp_graph.files.doubts import listed
 from tamp_graph.files.text import clean_name
 from tamp_graph.maps.base import format_position
+from tamp_graph.mission.jobs_file import read_mission
 from tamp_graph.mission.parser import MissionParser
+from tamp_graph.mission.syntax import Formula, jobs_of
+from tamp_graph.mission.times import read_start
 from tamp_graph.plan.documents import Minimize
-from tamp_graph.plan.result import Origin, Plan, Route, origin_of, tidy, tidy_routes, totals
+from tamp_graph.plan.result import Origin, Plan, Route, Skipped, origin_of, tidy, tidy_routes, totals
 from tamp_graph.planner.api import Planner
 from tamp_graph.planner.documents import SiteDict
 from tamp_graph.planner.fleet import commit_plan
 from tamp_graph.planner.history import find_plan
 from tamp_graph.planner.overlaps import overlap_warning
 from tamp_graph.planner.pipeline import plan_mission
-from tamp_graph.planner.request import Ceiling, Request, read_time_limit
+from tamp_graph.planner.request import Ceiling, Request, read_time_limit, start_in
 from tamp_graph.planner.site_source import Published, SiteSource, is_current
 from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.runtime.tiering import prefer_compiled
+from tamp_graph.server.bodies import PlanBody
 from tamp_graph.site.model import Site
 from tamp_graph.site.situation import locate_place, locate_robots
 from tamp_graph.store import open_store, store_address
@@ -40,17 +48,22 @@ _CLOSED_SINCE = (
     "before you send it to the robots."
 )
 
+_HALTED_SINCE = (
+    "Plan {} is exported as it was planned, but robots have been halted since ({}). Plan again before you "
+    "send it to the robots."
+)
+
 
 class ServedPlanner(Planner):
     def __init__(self, site: Site | Published, address: str) -> None:
         self._reporter = QUIET
         self._source = SiteSource(site, address, QUIET)
 
-    def look_up(
-        self, mission: str, at: Mapping[str, Any] | None, block: list[Any] | None, commit: bool
-    ) -> Plan:
+    def look_up(self, body: PlanBody) -> Plan:
         """Plan from a stored graph, or else raise `NeedsSearch`."""
-        return self._plan(mission, _PLAIN._replace(at=at, block=block), commit)
+        request = _PLAIN._replace(at=body.at, block=body.block, halt=body.halt, charge=body.charge)
+        request = request._replace(start=read_start(body.start), start_given=body.start is not None)
+        return self._plan(body.mission, request, bool(body.commit))
 
     def look_up_at_once(self, mission: str) -> Plan | None:
         """Do as `look_up`, but give None rather than wait for a lock, or for the site to be opened again."""
@@ -78,14 +91,25 @@ class ServedPlanner(Planner):
         self.current_site()
         return super().describe()
 
-    def require_mission(self, mission: str) -> None:
-        self._source.retrying(lambda version: _confirmed(version).parser.parse(mission))
+    def require_mission(self, mission: str, start: datetime | str | None) -> None:
+        begins = read_start(start)
+        self._source.retrying(lambda version: _confirmed(version).parser.parse(mission, begins))
 
-    def adopt(self, mission: str, plan: Mapping[str, Any], block: list[Any] | None) -> Plan:
+    def adopt(
+        self,
+        mission: str,
+        plan: Mapping[str, Any],
+        best_effort: bool | None,
+        start: str | None,
+        block: list[Any] | None,
+        halt: list[str] | None,
+        charge: Mapping[str, float] | None,
+    ) -> Plan:
         """Check a plan's JSON again from where its routes begin, so that it can be exported.
 
-        One that the history holds under its `number` is checked under the closures that it was planned with.
+        One that the history holds under its `number` is checked in the state that it was planned in.
         """
+        request = _request_for(plan, start, best_effort)
 
         def check(version: SiteVersion) -> Plan:
             version.confirm()
@@ -93,20 +117,27 @@ class ServedPlanner(Planner):
                 starts = {robot: route["path"][0] for robot, route in plan["robots"].items()}
             except (AttributeError, LookupError, TypeError):
                 raise InvalidPlanError("every robot of the plan needs a `path`.") from None
-            formula = version.parser.parse(mission)
+            formula = _formula(version, mission, request)
             number = plan["number"] if type(plan.get("number")) is int and plan["number"] > 0 else None
-            closures = _closures_of(version, number, plan) if number else None
-            state = version.state if closures is None else State(closed=closures)
-            situation = version.standing(state, starts, block).situation
+            now = version.state
+            then = _state_of(version, number, plan) if number else None
+            situation = version.standing(now if then is None else then, starts, block, halt, charge).situation
             routes = checked_routes(situation, formula, plan)
-            if closures is not None:
+            if then is not None:
                 try:
-                    checked_routes(version.standing(version.state, starts, block).situation, formula, plan)
+                    since = version.standing(then._replace(closed=now.closed), starts, block, halt, charge)
+                    checked_routes(since.situation, formula, plan)
                 except (InputError, InvalidPlanError):
-                    now = "; ".join(format_position(at) for at in version.state.closed if at not in closures)
-                    self._reporter.warn(_CLOSED_SINCE.format(number, now))
-            adopted = Plan("feasible", None, None, "", 0, routes, number=number)
-            adopted._remember(Origin(situation, formula, (), display))
+                    closed = "; ".join(format_position(at) for at in now.closed if at not in then.closed)
+                    self._reporter.warn(_CLOSED_SINCE.format(number, closed))
+                if halted := listed(
+                    robot for robot in routes if robot in now.halted and robot not in then.halted
+                ):
+                    self._reporter.warn(_HALTED_SINCE.format(number, halted))
+            adopted = Plan(
+                "feasible", None, None, "", 0, routes, number=number, start=request.start_of(formula)
+            )
+            adopted._remember(Origin(situation, formula, (), display, adopted.start))
             return adopted
 
         return self._source.retrying(check)
@@ -116,18 +147,22 @@ class ServedPlanner(Planner):
         mission: str,
         plan: Mapping[str, Any],
         revision: int,
+        best_effort: bool | None,
         minimize: Minimize,
         time_limit: float | Ceiling,
     ) -> Plan:
         """Store these very routes, made at that revision of the state. How good they are is proved anew."""
+        asked = _request_for(plan, None, best_effort)
 
         def check(version: SiteVersion) -> tuple[Plan, State]:
             if (state := _confirmed(version).state).revision != revision:
                 raise InvalidPlanError("the fleet's state has changed since this plan was made. Plan again.")
-            routes = checked_routes(version.standing(state).situation, version.parser.parse(mission), plan)
+            routes = checked_routes(
+                version.standing(state).situation, _formula(version, mission, asked), plan
+            )
             scheduled = any(route.waits is not None for route in routes.values())
             seconds, given = read_time_limit(time_limit)
-            request = _PLAIN._replace(
+            request = asked._replace(
                 minimize=minimize,
                 time_limit=seconds,
                 limit_given=given,
@@ -136,8 +171,9 @@ class ServedPlanner(Planner):
             )
             return _with_routes(plan_mission(self._source, version, mission, request)[0], routes), state
 
+        text = None if best_effort else mission
         return self._source.retrying(
-            lambda version: commit_plan(version, mission, lambda: check(version), reporter=self._reporter),
+            lambda version: commit_plan(version, text, lambda: check(version), reporter=self._reporter),
             shared=True,
         )
 
@@ -155,8 +191,20 @@ def _warnings(site: Site, at: Mapping[str, Any]) -> dict[str, list[str]]:
     return {"warnings": [warning]} if warning else {}
 
 
-def _closures_of(version: SiteVersion, number: int, plan: Mapping[str, Any]) -> list[Any] | None:
-    """Find what was closed for a committed plan and is still on the map. None if these are other routes."""
+def _request_for(plan: Mapping[str, Any], start: str | None, best_effort: bool | None) -> Request:
+    """Make the request under which a client's plan is read. The plan's own start is the default."""
+    given = start_in(plan) if start is None else start
+    return _PLAIN._replace(
+        best_effort=bool(best_effort), start=read_start(given), start_given=given is not None
+    )
+
+
+def _formula(version: SiteVersion, mission: str, request: Request) -> Formula:
+    return read_mission(version.parser, mission, None, start=request.start, best_effort=request.best_effort)
+
+
+def _state_of(version: SiteVersion, number: int, plan: Mapping[str, Any]) -> State | None:
+    """Find a committed plan's halts, charges and closures still on the map. None if these are other routes."""
 
     def paths(document: Mapping[str, Any]) -> dict[str, Any]:
         return {robot: route["path"] for robot, route in document["robots"].items()}
@@ -168,7 +216,9 @@ def _closures_of(version: SiteVersion, number: int, plan: Mapping[str, Any]) -> 
         with suppress(InputError):
             locate_place(version.site, place)
             closures.append(place)
-    return closures
+    return State(
+        closed=closures, halted=record.details.get("halted", []), charge=record.details.get("charge", {})
+    )
 
 
 def _with_routes(found: Plan, routes: dict[str, Route]) -> Plan:
@@ -178,15 +228,32 @@ def _with_routes(found: Plan, routes: dict[str, Route]) -> Plan:
     timed = found.minimize == "time"
     as_short = math.isclose(cost, found.cost or 0)
     as_soon = not timed or math.isclose(makespan, found.makespan or 0)
-    if not (found.status == "optimal" and as_short and as_soon):
+    lost_worth = _put_worth(found, routes)
+    if not (found.status == "optimal" and as_short and as_soon) or lost_worth:
         found.status = "feasible"
         found.reason = "These routes are not proved to be the best."
-    found.lower_bound = min(makespan if timed else cost, found.lower_bound or 0)
+    bound = 0 if lost_worth else found.lower_bound or 0  # which holds only for plans of as much worth
+    found.lower_bound = min(makespan if timed else cost, bound)
     found.robots = routes
     found.cost = cost
     found.makespan = makespan
     found._target = None
     return found
+
+
+def _put_worth(found: Plan, routes: dict[str, Route]) -> bool:
+    """Give a plan the worth and the skipped jobs of other routes, and tell whether they are worth less."""
+    jobs = jobs_of(origin_of(found).mission)
+    if not (counted := worth_of(jobs, routes)):
+        return False
+    worth, left_out = counted
+    is_less = found.worth is not None and worth < found.worth and not math.isclose(worth, found.worth)
+    if found.skipped is None or [each.job for each in found.skipped] != left_out:
+        found.skipped = [Skipped(job, jobs[job].options.id, "These routes leave it out.") for job in left_out]
+    if found.worth_bound is None:
+        found.worth_bound = tidy(math.fsum(job.options.worth or 0 for job in jobs.values()))
+    found.worth = worth
+    return is_less
 
 
 def _confirmed(version: SiteVersion) -> SiteVersion:
@@ -201,8 +268,17 @@ def load_solver() -> None:
     Planner(Site.from_dict(site)).plan("visit(far)", solver="direct")
 
 
-def check_mission(mission: str, uses: Mapping[str, Sequence[str]], robots: Sequence[str]) -> None:
-    MissionParser(uses, robots).parse(mission)
+def check_mission(
+    mission: str, uses: Mapping[str, Sequence[str]], robots: Sequence[str], start: str | None
+) -> dict[str, Any]:
+    """Read a mission, and give the `windows` of the stops of each job that has any."""
+    formula = MissionParser(uses, robots).parse(mission, read_start(start))
+    windows = {
+        number: [window._asdict() for window in own]
+        for number, job in jobs_of(formula).items()
+        if set(own := job_windows(job)) != {Window()}
+    }
+    return {"windows": windows} if windows else {}
 
 
 class ServedSites:

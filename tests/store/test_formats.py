@@ -4,12 +4,14 @@ import base64
 import json
 import shutil
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from tamp_graph import Planner, Site, drop_site
 from tamp_graph.files.container import FORMAT_VERSION
+from tamp_graph.site.vehicle import Battery, Vehicle
 from tamp_graph.store.neo4j.connection import Connection
 from tamp_graph.store.neo4j.schema import create_schema
 from tests.neo4j_server import ROOT
@@ -91,6 +93,34 @@ def test_a_state_and_history_of_format_3_read_as_they_were_printed(store, reques
         assert planner.history(changes=True) == printed["history"]
         assert planner.plan("home", commit=True).number == 4
     drop_site("hall", store)
+
+
+def test_batteries_chargers_poses_and_halts_of_format_3_read_as_they_were_printed(store, request):
+    folder, kind = ROOT / "tests/formats/3/with-batteries", "neo4j" if "://" in store else "embedded"
+    if kind == "neo4j":
+        load(request.getfixturevalue("server"), folder / "neo4j.jsonl")
+    else:
+        shutil.copytree(folder, store)
+    printed = json.loads((folder / f"{kind}.printed.json").read_text())
+    with Planner("coldstore", store) as planner:
+        read = planner.describe() | {"state": planner.state(), "history": planner.history(changes=True)}
+        assert {key: read[key] for key in printed} == printed
+        assert planner.plan("home", commit=True).robots["r1"].charge == pytest.approx(0.3)
+    drop_site("coldstore", store)
+
+
+@pytest.mark.parametrize("news", ["halt", "battery"])
+def test_a_halt_or_a_battery_closes_a_site_to_releases_that_know_neither(store, written, news):
+    site = Site.load(SITE_FILE)
+    if news == "halt":
+        with Planner(site, store) as planner:
+            planner.state(halt=["r1"])
+    else:
+        with Planner(replace(site, vehicles={"r1": Vehicle(battery=Battery(10, 60))}), store) as planner:
+            planner.build()
+    with Planner("example1", store) as planner:
+        assert planner.describe()["format_version"] > 2
+        assert planner.state()["halted"] == ["r1"] if news == "halt" else planner.site.has_batteries
 
 
 def test_named_graphs_on_neo4j_outlive_an_upgrade_and_leave_nothing_behind(neo4j, server, name):
