@@ -3,7 +3,6 @@
 from tamp_graph.checker.certify import certify
 from tamp_graph.export.notebook import display
 from tamp_graph.plan.result import Origin, Plan
-from tamp_graph.planner.infeasibility.conflict import add_conflict
 from tamp_graph.planner.looking_up import read_and_look_up
 from tamp_graph.planner.request import Request
 from tamp_graph.planner.searching import route, schedule
@@ -20,7 +19,7 @@ _STALLED = (
 
 
 def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: Request) -> tuple[Plan, State]:
-    """Ask a stored graph, or else search; schedule; check. Also gives the state that the plan starts from."""
+    """Ask a stored graph, or else search; schedule; check; say why. Also gives the plan's first state."""
     budget = Budget(request.time_limit, limit_given=request.limit_given)
     with SearchMonitor(budget, source.reporter) as monitor:
         inquiry, answer = read_and_look_up(source, version, text, request, monitor.budget)
@@ -31,8 +30,10 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
         plan = certify(
             inquiry.standing.checker, inquiry.mission, answer.solution, answer.solver, request.minimize
         )
-        if plan.status == "infeasible":
-            add_conflict(plan, inquiry, answer, monitor)
+        if plan.skipped or not plan.robots:
+            with budget.paused():
+                from tamp_graph.planner.infeasibility.explaining import say_why
+            say_why(plan, inquiry, answer, monitor, collision_free=request.collision_free)
     if budget.stalled and plan.status == "feasible":
         plan.reason = f"{plan.reason} {_STALLED}"
     plan.seconds = monitor.budget.used

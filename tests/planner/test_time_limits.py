@@ -11,6 +11,7 @@ import pytest
 
 from tamp_graph import Planner, Site
 from tamp_graph.planner import pipeline
+from tamp_graph.planner.infeasibility import explaining
 from tamp_graph.problem import distance_matrix, measuring
 from tamp_graph.runtime import budget
 from tamp_graph.runtime.compiled import Kernel
@@ -132,7 +133,7 @@ def test_a_baseline_ends(monkeypatch, clock, solver, module, stage):
 
 
 def test_explaining_a_conflict_ends_with_one_that_is_real(monkeypatch, clock):
-    monkeypatch.setattr(pipeline, "add_conflict", clock.ending(pipeline.add_conflict))
+    monkeypatch.setattr(explaining, "add_conflict", clock.ending(explaining.add_conflict))
     site = rooms(random.Random(0), 200)
     plan = cut_short(clock, site, f"{visit_all(site)} and avoid(a7)")
     assert {"visit(a7)", "not visit(a7)"} <= {term.replace("avoid", "not visit") for term in plan.conflict}

@@ -186,7 +186,8 @@ def test_reasons(mission, conflict, reason):
     spec["robots"]["r2"] = {"at": [6, 0], "capacity": 0}
     plan = Planner(Site.from_dict(spec)).plan(mission)
     assert plan.conflict == conflict
-    assert plan.reason == reason
+    assert [job.reason for job in plan.impossible] == [reason]
+    assert reason in plan.reason
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

@@ -1,1 +1,1 @@
-"""These modules explain why a mission has no plan."""
+"""These modules explain why a mission has no plan, or why a plan leaves a job out."""

@@ -2,11 +2,13 @@
 
 To have a plan at all depends only on what is connected to what. So the map is cut into cells anew, and the
 mission is tried on a small graph of its connected parts. Every place that the mission might avoid is taken
-out first, with room to spare, so a plan on that graph is a plan on the new cells.
+out first, with room to spare, so a plan on that graph is a plan on the new cells. That graph has no true
+distances, so deadlines and batteries are set aside, and the sentence says so.
 """
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,9 +18,10 @@ from tamp_graph.errors import LimitError
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.pixels import Pixels
-from tamp_graph.mission.syntax import Formula, Home, literals, regions_avoided, regions_named
+from tamp_graph.mission.syntax import And, Formula, Home, jobs_of, literals, regions_avoided, regions_named
+from tamp_graph.planner.infeasibility.deadlines import deadlines_of, with_deadlines
+from tamp_graph.planner.infeasibility.trials import Trials, binding_parts, has_batteries, without_batteries
 from tamp_graph.planner.inquiry import Inquiry
-from tamp_graph.planner.searching import satisfiable
 from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.search_monitor import SearchMonitor
@@ -29,8 +32,22 @@ from tamp_graph.site.situation import Situation
 _SECONDS_A_CELL = 5e-7
 
 
-def coarse_cause(situation: Situation, mission: Formula, monitor: SearchMonitor) -> str | None:
+def coarse_cause(inquiry: Inquiry, monitor: SearchMonitor) -> str | None:
     """Say that finer cells or a smaller robot would allow a plan, or return None if that is not shown."""
+    situation = inquiry.situation
+    mission: Formula = And(tuple(binding_parts(inquiry.mission)))
+    if not (deadlines_of(mission) or has_batteries(situation)):
+        cause = _setting_to_blame(situation, mission, monitor)
+        return cause and f"Only {cause}"
+    situation = without_batteries(situation)
+    mission = with_deadlines(mission, ())
+    if Trials(inquiry, monitor).may_hold([mission], situation):
+        return None
+    cause = _setting_to_blame(situation, mission, monitor)
+    return cause and f"Deadlines and batteries aside, only {cause}"
+
+
+def _setting_to_blame(situation: Situation, mission: Formula, monitor: SearchMonitor) -> str | None:
     grid = situation.site.map
     if not isinstance(grid, MetricGrid) or not (pixels := Pixels.of(grid)):
         return None
@@ -41,10 +58,11 @@ def coarse_cause(situation: Situation, mission: Formula, monitor: SearchMonitor)
     def possible(cell_size: float, radius: float) -> bool:
         monitor.budget.require_time(_SECONDS_A_CELL * math.prod(pixels.shape_in_cells(cell_size)))
         parts = _connected_parts(situation, mission, pixels.grid(cell_size, radius, 4))
+        if parts is None:
+            return False
         small = SiteVersion(parts)
-        return bool(
-            satisfiable(Inquiry(small, small.standing(small.state), mission), monitor, collision_free=False)
-        )
+        trials = Trials(Inquiry(small, small.standing(small.state), mission), monitor)
+        return bool(trials.holds([mission], small.situation._replace(halted=situation.halted)))
 
     sizes = _finer_sizes(pixels, grid.step)
     with monitor.interruptible(), suppress(OutOfTime, LimitError):
@@ -52,12 +70,12 @@ def coarse_cause(situation: Situation, mission: Formula, monitor: SearchMonitor)
             return None
         for size in sizes:
             if possible(size, grid.radius):
-                return f"Only `cell_size` {grid.step:g} stands in the way: with {size:g} there is a plan."
+                return f"`cell_size` {grid.step:g} stands in the way: with {size:g} there is a plan."
         if grid.radius and possible(grid.step, 0):
-            return f"Only `robot_radius` {grid.radius:g} stands in the way: a smaller robot would fit."
+            return f"`robot_radius` {grid.radius:g} stands in the way: a smaller robot would fit."
         if grid.radius:
             return (
-                f"Only `robot_radius` {grid.radius:g} and `cell_size` {grid.step:g} stand in the way: "
+                f"`robot_radius` {grid.radius:g} and `cell_size` {grid.step:g} stand in the way: "
                 "a smaller robot would fit, on smaller cells."
             )
     return None
@@ -73,10 +91,10 @@ def _finer_sizes(pixels: Pixels, cell_size: float) -> list[float]:
     return [size for size in sizes if math.prod(pixels.shape_in_cells(size)) <= limits.CELLS]
 
 
-def _connected_parts(situation: Situation, mission: Formula, fine: MetricGrid) -> Site:
+def _connected_parts(situation: Situation, mission: Formula, fine: MetricGrid) -> Site | None:
     """Build a site with a node for each connected part of `fine` and each set of regions in it.
 
-    Part 0 cannot be driven.
+    Part 0 cannot be driven. There is no site if a job's pose could lie in either of two parts.
     """
     from scipy.ndimage import label
 
@@ -94,9 +112,14 @@ def _connected_parts(situation: Situation, mission: Formula, fine: MetricGrid) -
     part = label((fine.terrain > 0) & ~_widened(banned[cell_of], fine))[0]
 
     named = sorted(regions_named(mission))
+    stopped_in = {name for job in jobs_of(mission).values() for name in job.regions}
+    poses = {name: node for name in sorted(stopped_in) if (node := site.regions[name].pose_node) is not None}
+    pose_parts = {name: np.unique(part[cell_of == node]) for name, node in poses.items()}
+    if any(len(parts) != 1 for parts in pose_parts.values()):
+        return None
     kind = np.zeros(grid.size, np.int64)
-    for name in named:  # cells are of one kind if they lie in the same regions
-        nodes = site.regions[name].nodes
+    for place in (*named, *poses.values()):  # cells are of one kind if they lie in the same places
+        nodes = site.region_at(place).nodes
         kind[nodes] = kind.max() + 1 + np.unique(kind[nodes], return_inverse=True)[1]
     kinds = int(kind.max()) + 1
     starts = [
@@ -115,6 +138,9 @@ def _connected_parts(situation: Situation, mission: Formula, fine: MetricGrid) -
         name: Region(np.flatnonzero(np.isin(keys % kinds, kind[site.regions[name].nodes])).astype(np.int32))
         for name in named
     }
+    for name, node in poses.items():
+        key = int(pose_parts[name][0]) * kinds + kind[node]
+        regions[name] = replace(regions[name], pose_node=int(keys.searchsorted(key)))
     robots = dict(zip(site.robots, keys.searchsorted(starts).tolist()))
     return Site(site.name, graph, regions, robots, (), site.vehicles)
 

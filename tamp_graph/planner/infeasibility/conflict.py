@@ -1,81 +1,67 @@
-"""QuickXplain finds a minimal conflict, or minimal unsatisfiable subset (MUS), of a mission's terms.
+"""This stage gives an infeasible plan a minimal conflict among its mission's terms, and a reason.
 
-Junker, "QuickXplain: Preferred Explanations and Relaxations for Over-Constrained Problems", 2004. Here a
-test that reaches a limit counts as satisfiable, so the conflict is always real but may not be minimal.
+A test that reaches a limit counts as satisfiable, so the conflict is always real but may not be minimal.
 """
 
-from collections.abc import Callable
-
-from tamp_graph.mission.normal import TRUE
-from tamp_graph.mission.syntax import And, Formula, conjuncts
+from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.mission.syntax import And, FinishBy, Formula, chains, conjuncts
 from tamp_graph.plan.result import Plan
-from tamp_graph.planner.infeasibility.coarseness import coarse_cause
+from tamp_graph.planner.infeasibility.circumstances import circumstances_of
+from tamp_graph.planner.infeasibility.quickxplain import minimal_conflict
 from tamp_graph.planner.infeasibility.reasons import explain
+from tamp_graph.planner.infeasibility.trials import Trials, binding_parts, overtime
 from tamp_graph.planner.inquiry import Answer, Inquiry
-from tamp_graph.planner.searching import satisfiable
 from tamp_graph.runtime.search_monitor import SearchMonitor
 
-_NOT_MINIMAL = "A limit was reached, so the conflict may hold needless terms."
+NOT_MINIMAL = "A limit was reached, so the conflict may hold needless terms."
+
+_SECONDS_FOR_A_SENTENCE = 5.0
 
 
 def add_conflict(plan: Plan, inquiry: Inquiry, answer: Answer, monitor: SearchMonitor) -> None:
     """Give an infeasible plan its conflict and reason."""
-    situation = inquiry.situation
-    mission = inquiry.mission
-    graph = answer.graph
     collision_free = answer.scheduled  # there are routes, and only scheduling failed
-    undecided = False
-
-    def may_hold(part: Formula) -> bool:
-        nonlocal undecided
-        asked = inquiry._replace(mission=part)
-        holds = satisfiable(asked, monitor, collision_free=collision_free) if monitor.budget.left else None
-        undecided |= holds is None
-        return holds is not False
-
-    def gives_up() -> bool:
-        nonlocal undecided
-        undecided |= (out_of_time := not monitor.budget.left)
-        return out_of_time
-
-    if collision_free and not may_hold(TRUE):
+    trials = Trials(inquiry, monitor, collision_free=collision_free)
+    if collision_free and not trials.may_hold([]):
         plan.conflict = []  # the robots collide where they stand
         return
-    judge = graph.judge_of(mission) if graph and not collision_free else None
-    counted = None if judge or collision_free else _too_many_ends(inquiry, monitor)
-    conflict = counted or (
-        minimal_conflict(mission, judge) if judge else minimal_conflict(mission, may_hold, gives_up)
-    )
+    if judge := answer.graph.judge_of(inquiry.mission) if answer.graph and not collision_free else None:
+        conflict = minimal_conflict(conjuncts(inquiry.mission), lambda some: judge(And(tuple(some))))
+    else:
+        counted = None if collision_free else _too_many_ends(inquiry, monitor)
+        conflict = counted or minimal_conflict(
+            binding_parts(inquiry.mission), trials.may_hold, trials.gives_up
+        )
     plan.conflict = [str(part) for part in conflict]
-    if undecided:
-        plan.reason = f"{plan.reason or 'There is no plan.'} {_NOT_MINIMAL}"
-    plan.reason = plan.reason or explain(situation, conflict)
-    if not collision_free and (cause := coarse_cause(situation, mission, monitor)):
-        plan.reason += f" {cause}"
+    if trials.undecided:
+        plan.reason = f"{plan.reason or 'There is no plan.'} {NOT_MINIMAL}"
+    plan.reason = plan.reason or reason_for(conflict, inquiry, monitor)
+    if not collision_free:
+        add_coarse_cause(plan, inquiry, monitor)
+
+
+def reason_for(conflict: list[Formula], inquiry: Inquiry, monitor: SearchMonitor) -> str:
+    """Say why the terms of a minimal conflict cannot hold together."""
+    with overtime(monitor, _SECONDS_FOR_A_SENTENCE) as step:
+        if any(isinstance(part, FinishBy) or chains(part) for part in conflict):
+            from tamp_graph.planner.infeasibility.deadlines import clash
+
+            if sentence := clash(conflict, Trials(inquiry, step)):
+                return sentence
+        circumstances = circumstances_of(conflict, inquiry.situation, Trials(inquiry, step))
+    return explain(inquiry.situation, conflict, circumstances)
+
+
+def add_coarse_cause(plan: Plan, inquiry: Inquiry, monitor: SearchMonitor) -> None:
+    """Add to the reason that a ROS map's settings are to blame, if they are."""
+    if isinstance(inquiry.situation.site.map, MetricGrid):
+        from tamp_graph.planner.infeasibility.coarseness import coarse_cause
+
+        if cause := coarse_cause(inquiry, monitor):
+            plan.reason = f"{plan.reason} {cause}"
 
 
 def _too_many_ends(inquiry: Inquiry, monitor: SearchMonitor) -> list[Formula] | None:
     with monitor.budget.paused():
         from tamp_graph.planner.infeasibility.pigeonhole import too_many_ends  # SciPy is slow to import
     return too_many_ends(inquiry)
-
-
-def minimal_conflict(
-    mission: Formula, may_hold: Callable[[And], bool], gives_up: Callable[[], bool] = lambda: False
-) -> list[Formula]:
-    """Find parts of an impossible mission that cannot hold together, though any fewer can.
-
-    QuickXplain halves the candidates, so a small conflict among n parts takes O(log n) tests. Once
-    `gives_up` says so, the candidates that are left are all kept.
-    """
-
-    def narrow(kept: list[Formula], candidates: list[Formula], kept_grew: bool) -> list[Formula]:
-        if kept_grew and not may_hold(And(tuple(kept))):
-            return []
-        if len(candidates) == 1 or gives_up():
-            return candidates
-        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
-        from_second = narrow(kept + first, second, True)
-        return narrow(kept + from_second, first, bool(from_second)) + from_second
-
-    return narrow([], conjuncts(mission), False)
