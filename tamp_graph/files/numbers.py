@@ -13,10 +13,16 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_TO_ASCII = {ord("−"): ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 class AmbiguousError(InputError):
     """A value is of the kind that was asked for, but can be read in two ways."""
+
+
+def narrowed(text: str) -> str:
+    """Put ASCII for the full-width digits and signs of East Asian keyboards, and for a typeset minus."""
+    return text.translate(_TO_ASCII)
 
 
 def read_number(text: str, marks: str = ".") -> float | None:
@@ -27,8 +33,9 @@ def read_number(text: str, marks: str = ".") -> float | None:
     if len(marks) == 1 and marks in text:
         return readings[marks]
     small, large = sorted(readings.values(), key=abs)
+    decimal = re.sub(r"\.\d{3}$", r"\g<0>0", spell_number(small))  # three decimals would be refused again
     raise AmbiguousError(
-        f"Its mark could set off decimals or thousands. Write {spell_number(large)} or {small:.4f}."
+        f"Its mark could set off decimals or thousands. Write {spell_number(large)} or {decimal}."
     )
 
 
@@ -45,7 +52,7 @@ def spell_number(number: float) -> str:
 
 def _readings(text: str) -> dict[str, float]:
     """Give the text's value under each decimal mark that makes it a number."""
-    text = text.replace("−", "-")
+    text = narrowed(text)
     return {
         mark: float(re.sub(rf"[^0-9eE+{mark}-]", "", text).replace(",", "."))
         for mark, pattern in _NUMBER.items()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 from tamp_graph.errors import InputError, located, show
@@ -11,7 +12,7 @@ from tamp_graph.files.text import is_blank
 from tamp_graph.files.workbook import require_computed
 from tamp_graph.mission.job_columns import Columns, columns_named_like
 from tamp_graph.mission.job_options import OPTIONS, TIMES, options_of, read_skills, read_value, require_option
-from tamp_graph.mission.lost_formats import is_plainly_seconds, require_seconds
+from tamp_graph.mission.lost_formats import LostFormats
 from tamp_graph.mission.syntax import NO_OPTIONS, JobOptions
 from tamp_graph.mission.times import Clock
 
@@ -55,11 +56,10 @@ class OptionColumns:
             if option not in columns
         }
         every = candidates | {option: [index] for option, index in self.indices.items()}
-        times = self._texts(every, TIMES)
-        self._marks = "".join(
-            {*table.decimal_mark, *decimal_marks(times + self._texts(every, ("size", "worth")))}
-        )
-        self._holds_seconds = any(map(is_plainly_seconds, times))
+        times = self._cells(every, TIMES)
+        numbers = chain(*times.values(), *self._cells(every, ("size", "worth")).values())
+        self._marks = "".join({*table.decimal_mark, *decimal_marks(numbers)})
+        self._lost_formats = LostFormats(times, clock)
         for option, indices in candidates.items():
             self._choose(option, indices)
 
@@ -78,8 +78,11 @@ class OptionColumns:
         is_named = option in self._columns
         return "" if is_named else f" If the column means something else, add --columns '{option}='."
 
-    def _texts(self, indices: Mapping[str, list[int]], options: tuple[str, ...]) -> list[str]:
-        return [row.cells[at] for option in options for at in indices.get(option, ()) for row in self._rows]
+    def _cells(self, indices: Mapping[str, list[int]], options: tuple[str, ...]) -> dict[int, list[str]]:
+        """Give the cells of each column that may hold one of these options."""
+        return {
+            at: [row.cells[at] for row in self._rows] for option in options for at in indices.get(option, ())
+        }
 
     def _choose(self, option: str, indices: list[int]) -> None:
         fitting = []
@@ -146,8 +149,8 @@ class OptionColumns:
             if option == "id":
                 names = [text] if row.jobs == 1 else [f"{text}-{each + 1}" for each in range(row.jobs)]
                 return [read_value(option, name, self._clock) for name in names]
-            if option in TIMES and not self._holds_seconds:
-                require_seconds(text, self._clock)
+            if option in TIMES:
+                self._lost_formats.require_seconds(text, index)
             return read_value(option, text, self._clock, self._marks)
         except InputError as error:
             raise type(error)(f"`{heading}` is {show(text)}. {error}{advice}") from None

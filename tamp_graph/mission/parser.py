@@ -11,40 +11,20 @@ term    = ("end" | "avoid") "(" name [robot] ")"
         | "park" "(" name {"," name} ")" | "home" ["(" [name] ")"] | "Π" name | "π" name
 robot   = "," name
 option  = "," name "=" value
-
-A bare name may hold `=`, so it is no token. An option is told from a robot only once it is met.
 """
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
-from typing import Any
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, LimitError, MissionError, show, suggest
 from tamp_graph.files.text import plain
-from tamp_graph.mission.job_options import OPTIONS, JobTally, options_of, read_value, require_option
-from tamp_graph.mission.syntax import (
-    BARE_NAME,
-    And,
-    Chain,
-    FinishBy,
-    Formula,
-    Home,
-    Not,
-    Or,
-    Park,
-    Term,
-    conjuncts,
-)
+from tamp_graph.mission.job_options import JobTally
+from tamp_graph.mission.option_parser import begins_known_option, begins_option, parse_options, parse_value
+from tamp_graph.mission.syntax import And, Chain, FinishBy, Formula, Home, Not, Or, Park, Term, conjuncts
 from tamp_graph.mission.times import Clock
+from tamp_graph.mission.tokens import END, TOKEN, Cursor, name_in
 
-_QUOTED = r""""(?:[^"\\]++|\\.)*+"|'(?:[^'\\]++|\\.)*+'|“[^”]*”|‘[^’]*’"""
-_QUOTES = "\"'“‘"
-_UNCLOSED = rf"[{_QUOTES}](?s:.*)"  # takes all the rest, or each later quote would search it again
-_TOKEN = re.compile(rf"[()]|[Ππ]_?\{{[^{{}}]*\}}|{BARE_NAME}|{_QUOTED}|{_UNCLOSED}|&&|\|\||\S")
-_NAME = re.compile(rf"{_QUOTED}|{BARE_NAME}")
-_ESCAPE = re.compile(r"""\\(["'\\])""")
 _AND = frozenset(("and", "&", "&&", "∧"))
 _OR = frozenset(("or", "|", "||", "∨"))
 _NOT = frozenset(("not", "!", "¬"))
@@ -52,7 +32,6 @@ _KINDS = {"visit": "visit", "end": "end", "avoid": "visit"}  # the kind of term 
 _OPPOSITES = {"visit": "avoid", "end": "end", "avoid": "visit"}  # the use of a region under `not`
 _JOBS = ("work", "carry", "drop")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_END = ""
 
 
 class MissionParser:
@@ -74,7 +53,7 @@ class MissionParser:
         self.capacities = capacities or {}
         self.skills = skills
         tokens = ((token, name) for name in uses for token in (name, f'"{name}"', f"'{name}'"))
-        regions = {token: name for token, name in tokens if _name_in(token) == name}
+        regions = {token: name for token, name in tokens if name_in(token) == name}
         self.symbols = {
             use: {token: Term(kind, name) for token, name in regions.items() if _permits(uses[name], use)}
             for use, kind in _KINDS.items()
@@ -95,11 +74,11 @@ class MissionParser:
             )
         reading = _Reading(self, text if text.isascii() else plain(text), start)
         formula = reading.mission(0)
-        if reading.tokens[reading.at] != _END:
+        if reading.tokens[reading.at] != END:
             ordering = reading.tokens[reading.at].lower() == "then"
             hint = "`then` joins regions, as in visit(A then B)." if ordering else ""
             raise reading.expected("`and`, `or` or the end of the mission", hint)
-        if reading.bound:
+        if reading.to_check:
             reading.check_together(formula)
         return formula
 
@@ -129,29 +108,20 @@ def _permits(uses: Sequence[str], use: str) -> bool:
     return use in uses or (use == "avoid" and "visit" in uses)
 
 
-def _name_in(token: str) -> str | None:
-    """Give the name that a token spells, bare or in quotes, or None if it is no name."""
-    if not _NAME.fullmatch(token):
-        return None
-    if token[0] not in _QUOTES:
-        return token
-    return (_ESCAPE.sub(r"\1", token[1:-1]) if "\\" in token else token[1:-1]).strip()
+class _Reading(Cursor):
+    """Parses one text by recursive descent."""
 
-
-class _Reading:
-    """Parses one text by recursive descent. `at` is the index of the next token."""
-
-    __slots__ = ("at", "bound", "clock", "jobs", "negations", "parser", "start", "text", "tokens")
+    __slots__ = ("_clock", "jobs", "negations", "parser", "start", "to_check")
 
     def __init__(self, parser: MissionParser, text: str, start: datetime | None) -> None:
         self.parser = parser
         self.text = text
-        self.tokens: list[str] = _TOKEN.findall(text)
-        self.tokens += (_END, _END, _END)  # `term` looks ahead
+        self.tokens = TOKEN.findall(text)
+        self.tokens += (END, END, END)  # `term` looks ahead
         self.at = self.jobs = self.negations = 0
         self.start = start
-        self.clock: Clock | None = None
-        self.bound: list[tuple[int, Chain | FinishBy]] = []
+        self._clock: Clock | None = None
+        self.to_check: list[tuple[int, Chain | FinishBy]] = []
         """The terms that are right or wrong only in the whole mission, each after its first token's index."""
 
     def mission(self, depth: int) -> Formula:
@@ -239,7 +209,7 @@ class _Reading:
         self.jobs += 1
         require_few_jobs(self.jobs)
         robot = None
-        if self.tokens[self.at] == "," and not self.is_option(self.at + 1):
+        if self.tokens[self.at] == "," and not begins_option(self.tokens, self.at + 1, self.parser.robots):
             self.at += 1
             robot = self.robot()
         if kind == "drop" and robot is None:
@@ -247,71 +217,38 @@ class _Reading:
         if self.tokens[self.at] == ")" and kind != "drop":
             self.at += 1
             return Chain(kind, tuple(regions), robot, self.jobs - 1)
-        job = Chain(kind, tuple(regions), robot, self.jobs - 1, options_of(self.options(kind)))
-        self.bound.append((first, job))
+        options = parse_options(self, kind, self.parser.robots, self.clock())
+        job = Chain(kind, tuple(regions), robot, self.jobs - 1, options)
+        self.to_check.append((first, job))
         return job
 
-    def is_option(self, at: int) -> bool:
-        """Tell whether an option begins at this token. A robot's name that holds `=` begins none."""
-        token = self.tokens[at]
-        if token in self.parser.robots:
-            return self.tokens[at + 1].startswith("=")
-        return token[:1] not in _QUOTES and ("=" in token or self.tokens[at + 1].startswith("="))
+    def clock(self) -> Clock:
+        self._clock = self._clock or Clock(self.start)
+        return self._clock
 
-    def options(self, kind: str) -> dict[str, Any]:
-        """Parse a job's options and its closing bracket."""
-        values: dict[str, Any] = {}
-        while self.tokens[self.at] == ",":
-            self.at += 1
-            written, equals, text = self.tokens[self.at].partition("=")
-            if not (equals or self.tokens[self.at + 1].startswith("=")):
-                is_robot = values and _name_in(written) in self.parser.robots
-                raise self.expected("an option such as by=300", "Put the robot first." if is_robot else "")
-            option = written.lower()
-            try:
-                require_option(kind, option)
-            except InputError as error:
-                raise self.error(str(error)) from None
-            if option in values:
-                raise self.error(f"`{option}` is given twice. Keep one.")
-            if not equals:
-                self.at += 1
-                text = self.tokens[self.at][1:]
-            if not text:
-                self.at += 1
-            values[option] = self.value(option, text or self.name(f"a value for `{option}`"), option)
-        if self.tokens[self.at] != ")":
-            hint = "Put a comma before each option." if self.is_option(self.at) else ""
-            is_word = _name_in(self.tokens[self.at]) is not None
-            spaces = f"Put a {'value' if values else 'name'} with spaces in quotes." if is_word else ""
-            raise self.expected("`,` or `)`" if values else "`)`", hint or spaces)
-        self.at += 1
-        return values
-
-    def value(self, option: str, text: str, label: str) -> Any:
-        """Consume the token that holds an option's value. `label` is what a message calls the option."""
-        self.clock = self.clock or Clock(self.start)
-        try:
-            value = read_value(option, text, self.clock)
-        except InputError as error:
-            raise self.error(f"`{label}` is {show(text)}. {error}") from None
-        self.at += 1
-        return value
+    def refuse_option(self, at: int) -> None:
+        """Raise a MissionError if a job's option begins at this token, in a term that is no job."""
+        if begins_known_option(self.tokens, at):
+            self.at = at
+            raise self.error(
+                "only the jobs `work`, `carry` and `drop` take options. "
+                "To stop in a region, write work(REGION, ...)."
+            )
 
     def finish_by(self) -> FinishBy:
         first = self.at
         self.at += 1
         self.skip("(", "`(`")
-        term = FinishBy(self.value("by", self.name("a time"), "finish_by"))
+        term = FinishBy(parse_value(self, "finish_by", self.name("a time"), self.clock()))
         self.skip(")", "`)`", "Put a time with spaces in quotes.")
-        self.bound.append((first, term))
+        self.to_check.append((first, term))
         return term
 
     def check_together(self, formula: Formula) -> None:
         """Check where `drop` and `finish_by` stand, that ids are unique, and that the loads aboard fit."""
         outermost = set(map(id, conjuncts(formula)))
         tally = JobTally(self.parser.capacities)
-        for at, term in self.bound:
+        for at, term in self.to_check:
             self.at = at
             word = term.kind if isinstance(term, Chain) else "finish_by"
             if word in ("drop", "finish_by") and id(term) not in outermost:
@@ -354,17 +291,15 @@ class _Reading:
         if self.tokens[self.at] == ",":
             self.at += 1
             robot = self.robot()
+            if self.tokens[self.at] == ",":
+                self.refuse_option(self.at + 1)
         self.skip(")", "`)`", "Put a name with spaces in quotes.")
         return robot
 
     def robot(self) -> str:
         robot = self.name("a robot's name")
         if fault := self.parser.fault_of_robot(robot):
-            if self.is_option(self.at) and robot.partition("=")[0].lower() in OPTIONS:
-                raise self.error(
-                    "only the jobs `work`, `carry` and `drop` take options. "
-                    "To stop in a region, write work(REGION, ...)."
-                )
+            self.refuse_option(self.at)
             hint = (
                 " To go on to a region, write `A then B`, or carry(A, B)."
                 if robot in self.parser.uses
@@ -396,34 +331,8 @@ class _Reading:
         """Consume a region's name and check its use. The name is the next token, unless it is given."""
         region = self.name("a region's name") if region is None else region
         if fault := self.parser.fault_of_region(region, use):
-            if self.is_option(self.at) and region.partition("=")[0].lower() in OPTIONS:
+            if begins_known_option(self.tokens, self.at):
                 raise self.expected("a region's name", "A job's options come last.")
             raise self.error(fault)
         self.at += 1
         return region
-
-    def name(self, wanted: str) -> str:
-        token = self.tokens[self.at]
-        if (name := _name_in(token)) is None:
-            raise self.expected(wanted, "Close the quote." if token and token[0] in _QUOTES else "")
-        return name
-
-    def skip(self, token: str, wanted: str, hint: str = "") -> None:
-        if self.tokens[self.at] != token:
-            raise self.expected(wanted, hint if self.tokens[self.at].isalnum() else "")
-        self.at += 1
-
-    def expected(self, wanted: str, hint: str = "") -> MissionError:
-        token = self.tokens[self.at]
-        found = "the end of the mission" if token == _END else show(token)
-        return self.error(f"expected {wanted}, found {found}. {hint}".rstrip())
-
-    def error(self, problem: str) -> MissionError:
-        """Point at the next token. Columns are worked out only here, to keep parsing quick."""
-        starts = [match.start() for match in _TOKEN.finditer(self.text)] + [len(self.text.rstrip())]
-        column = starts[self.at]
-        first = max(0, column - 60)
-        excerpt = "".join(c if c.isprintable() else " " for c in self.text[first : column + 30])
-        return MissionError(
-            f"mission, column {column + 1}: {problem}\n  {excerpt}\n  {' ' * (column - first)}^", column + 1
-        )

@@ -5,7 +5,7 @@ from datetime import UTC, date, timedelta, timezone
 from typing import NamedTuple
 
 from tamp_graph.errors import InputError
-from tamp_graph.files.numbers import AmbiguousError, read_number
+from tamp_graph.files.numbers import AmbiguousError, narrowed, read_number
 
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
@@ -79,7 +79,7 @@ def read_written_time(text: str) -> WrittenTime | None:
 
 
 def _folded(text: str) -> str:
-    return " ".join(text.lower().split())
+    return " ".join(narrowed(text).lower().split())
 
 
 def _day(written: re.Match[str]) -> date:
@@ -89,7 +89,9 @@ def _day(written: re.Match[str]) -> date:
         month = int(written["month"])
     else:
         month = next((at for at, name in enumerate(_MONTHS, 1) if name.startswith(written["month"])), 0)
-    if "either" in written.groupdict():
+    if separator := written.groupdict().get("either"):
+        if separator == "-" and len(written["year"]) == 2:
+            raise AmbiguousError("The year could come first or last. Write the date as in 2026-12-24.")
         if month > 12:
             day, month = month, day
         elif 0 < day <= 12 and month not in (0, day):

@@ -49,7 +49,8 @@ class Clock:
                 return None
             if written.since_midnight is None and is_deadline:
                 written = written._replace(since_midnight=_DAY)
-            seconds = _clock_time(text, written, self.start)
+            dated = written._replace(day=written.day or _day_of(written, self.start))
+            seconds = _clock_time(text, _moment(dated, _zone_of(self.start)), self.start)
         if abs(seconds) > limits.SECONDS:
             raise InputError(
                 f"That is more than {limits.SECONDS:,.0f} seconds from the plan's start, from which "
@@ -87,12 +88,15 @@ def opening_before(opening: float, deadline: float) -> float:
     closes = read_written_time(deadline.written)
     assert opens
     assert closes
-    if opens.day or closes.day or opens.since_midnight is None or closes.since_midnight is None:
+    if opens.day or opens.since_midnight is None:
         return opening
-    if timedelta(0) < opens.since_midnight - closes.since_midnight < _DAY - _LONGEST_NIGHT:
+    closes_at = _DAY if closes.since_midnight is None else closes.since_midnight
+    if timedelta(0) < opens.since_midnight - closes_at < _DAY - _LONGEST_NIGHT:
         return opening
-    day_before = _day_of(opens, opening.start) - _DAY
-    return _clock_time(opening.written, opens._replace(day=day_before), opening.start)
+    moment = datetime.fromtimestamp(
+        opening.start.timestamp() + opening, opens.zone or _zone_of(opening.start)
+    )
+    return _clock_time(opening.written, moment - _DAY, opening.start)
 
 
 def spell_like(example: float, seconds: float) -> str:
@@ -128,8 +132,7 @@ def _rounded_down(value: float, bound: float, steps: tuple[float, ...]) -> float
     return rounded
 
 
-def _clock_time(text: str, written: WrittenTime, start: datetime) -> ClockTime:
-    moment = _moment(written._replace(day=written.day or _day_of(written, start)), _zone_of(start))
+def _clock_time(text: str, moment: datetime, start: datetime) -> ClockTime:
     seconds = ClockTime(moment.timestamp() - start.timestamp())
     seconds.written = text
     seconds.start = start
