@@ -28,9 +28,11 @@ class Report:
     """Prints a row for each figure. `finish` exits with 1 if any target was missed."""
 
     def __init__(self) -> None:
+        self.rows = 0
         self.missed = 0
 
     def row(self, what: str, value: float, unit: str = "", target: tuple[str, float] | None = None) -> None:
+        self.rows += 1
         verdict = ""
         if target:
             met = _TESTS[target[0]](value, target[1])
