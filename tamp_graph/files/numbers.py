@@ -7,7 +7,7 @@ from tamp_graph.errors import InputError
 
 _GROUPING = r"[ '’\u202f\u2009]"
 _NUMBER = {
-    mark: re.compile(
+    mark: (
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{_GROUPING}|[{other}])[0-9]{{3}})+)(?:[{mark}][0-9]*)?"
         rf"|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
     )
@@ -56,5 +56,5 @@ def _readings(text: str) -> dict[str, float]:
     return {
         mark: float(re.sub(rf"[^0-9eE+{mark}-]", "", text).replace(",", "."))
         for mark, pattern in _NUMBER.items()
-        if pattern.fullmatch(text)
+        if re.fullmatch(pattern, text)
     }

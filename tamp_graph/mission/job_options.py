@@ -101,7 +101,7 @@ class JobTally:
             raise InputError(
                 f"the id {show(name)} is already that of {first.source or first}. Give each job its own."
             )
-        if job.kind == "drop" and job.robot in self._capacities:
+        if job.kind == "drop" and job.robot and job.robot in self._capacities:
             self._aboard[job.robot] += job.options.size
             capacity = self._capacities[job.robot]
             if self._aboard[job.robot] > capacity * (1 + 1e-10):

@@ -329,7 +329,11 @@ class _Reading(Cursor):
 
     def region(self, use: str, region: str | None = None) -> str:
         """Consume a region's name and check its use. The name is the next token, unless it is given."""
-        region = self.name("a region's name") if region is None else region
+        if region is None:
+            if term := self.parser.symbols[use].get(self.tokens[self.at]):
+                self.at += 1
+                return term.region
+            region = self.name("a region's name")
         if fault := self.parser.fault_of_region(region, use):
             if begins_known_option(self.tokens, self.at):
                 raise self.expected("a region's name", "A job's options come last.")

@@ -155,7 +155,7 @@ def _in_quotes(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _spell(value: str | float | tuple[str, ...]) -> str:
+def _spell(value: Any) -> str:
     """Write an option's value as a mission needs it, and a clock time as it was written."""
     if isinstance(value, ClockTime):
         return _in_quotes(value.written)

@@ -1,4 +1,7 @@
-"""Takes apart the ways in which people write a duration, a date and a time of day."""
+"""Takes apart the ways in which people write a duration, a date and a time of day.
+
+The patterns are compiled at first use, as most commands meet no time and should start quickly.
+"""
 
 import re
 from datetime import UTC, date, timedelta, timezone
@@ -13,13 +16,11 @@ _UNITS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
-_AMOUNT = re.compile(r"([0-9][0-9.,]*+) ?([a-z]++) ?")
-_DURATION = re.compile(rf"(?:pt|[+-])?(?:{_AMOUNT.pattern})++")
-_MONTHS = re.split(
-    " ", "january february march april may june july august september october november december"
-)
+_AMOUNT = r"([0-9][0-9.,]*+) ?([a-z]++) ?"
+_DURATION = rf"(?:pt|[+-])?(?:{_AMOUNT})+"
+_MONTHS = "january february march april may june july august september october november december"
 _DATES = [
-    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}(?:$|t|,? (?:at )?)")
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}(?:$|t|,? (?:at )?)"
     for pattern in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=t)",
@@ -29,7 +30,7 @@ _DATES = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 ]
-_TIME = re.compile(
+_TIME = (
     r"(?P<hour>\d\d?)(?:(?P<mark>[:.]?)(?P<minute>\d\d)(?:(?P=mark)(?P<second>\d\d(?:[.,]\d{1,9})?))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
     r"(?: ?(?P<utc>z|utc|gmt))?(?: ?(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
@@ -54,10 +55,10 @@ def read_duration(text: str, marks: str = ".") -> float | None:
         raise AmbiguousError(
             "That could be a time of day or a duration. Write it as 14:30, or as 1 h 30 min."
         )
-    if not _DURATION.fullmatch(text):
+    if not re.fullmatch(_DURATION, text):
         return None
     seconds = 0.0
-    for digits, unit in _AMOUNT.findall(text):
+    for digits, unit in re.findall(_AMOUNT, text):
         if unit not in _UNITS or (amount := read_number(digits, marks)) is None:
             return None
         seconds += amount * _UNITS[unit]
@@ -67,10 +68,10 @@ def read_duration(text: str, marks: str = ".") -> float | None:
 def read_written_time(text: str) -> WrittenTime | None:
     """Read a date, a time of day or both, or give None if the text has the form of neither."""
     text = _folded(text)
-    dated = next(filter(None, (pattern.match(text) for pattern in _DATES)), None)
+    dated = next(filter(None, (re.match(pattern, text) for pattern in _DATES)), None)
     if dated and dated.end() == len(text):
         return WrittenTime(_day(dated), None)
-    timed = _TIME.fullmatch(text, dated.end() if dated else 0)
+    timed = re.fullmatch(_TIME, text[dated.end() :] if dated else text)
     if not timed or not (dated or timed["half"] or timed["mark"] == ":"):
         return None
     day = _day(dated) if dated else None
@@ -88,7 +89,9 @@ def _day(written: re.Match[str]) -> date:
     if written["month"].isdecimal():
         month = int(written["month"])
     else:
-        month = next((at for at, name in enumerate(_MONTHS, 1) if name.startswith(written["month"])), 0)
+        month = next(
+            (at for at, name in enumerate(_MONTHS.split(), 1) if name.startswith(written["month"])), 0
+        )
     if separator := written.groupdict().get("either"):
         if separator == "-" and len(written["year"]) == 2:
             raise AmbiguousError("The year could come first or last. Write the date as in 2026-12-24.")

@@ -47,7 +47,7 @@ def test_drop_and_finish_by_stand_in_brackets_of_ands():
         ("drop(a, r1, ^drop_after=3)", "Use `after`"),
         ("visit(a, ^by=3)", "only the jobs"),
         ("visit(a, r1, ^by=3)", "only the jobs"),
-        ("avoid(a, ^by = 3)", "only the jobs"),
+        ("avoid(a, ^worth = 3)", "only the jobs"),
         ("carry(a, ^by=3)", "options come last"),
         ("work(a, by=3, ^r1)", "Put the robot first"),
         ("work(a, by=3 ^worth=2)", "Put a comma before each option"),
