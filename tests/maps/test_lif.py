@@ -157,6 +157,7 @@ def test_a_blank_optional_number_is_absent(blank):
 def test_actions_that_orders_leave_out_are_told_in_the_one_warning(caplog):
     actions = [
         action("startCharging"),
+        action("lift"),
         action("pick"),
         action("beep", "OPTIONAL"),
         action("drop", "REQUIRED"),
@@ -167,7 +168,7 @@ def test_actions_that_orders_leave_out_are_told_in_the_one_warning(caplog):
     ]
     lif_site(layout([node("a", 0, 0, actions=actions), node("b", 4, 0)], edges))
     (message,) = caplog.messages
-    told = "needed: startCharging at a, pick at a>b.", "them: drop at a.", "counts: b>a.", "TANGENTIAL: b>a."
+    told = "needed: lift at a, pick at a>b.", "them: drop at a.", "counts: b>a.", "TANGENTIAL: b>a."
     assert [words in message for words in told] == [True] * 4
 
 
