@@ -134,7 +134,7 @@ class Planner:
             start: When the plan starts, such as `"14:00"`. Clock times count from it. The default is now.
             minimize: `distance` (the default), or `time` to finish soonest.
             solver: `auto` (the default) asks a stored `graph` if one can answer, and else searches with
-                `direct`. `ilp` and `anneal` are baselines, which know no jobs, order or time.
+                `direct`. `ilp` and `anneal` are baselines, which take only plain missions and fleets.
             at: The positions of robots that stand elsewhere for this plan. By default none does.
             block: Positions or regions that are closed for this plan. By default none is.
             halt: Robots that are out of service for this plan. By default only the shared state's are.

@@ -47,7 +47,7 @@ def _from_state(
     mission = read_mission(
         version.parser, text, request.jobs, start=request.start, best_effort=request.best_effort
     )
-    request.require_solver_takes(mission, on_starts=bool(standing.on_starts))
+    request.require_solver_takes(mission, standing.situation, on_starts=bool(standing.on_starts))
     inquiry = Inquiry(version, standing, mission)
     warn_of_lost_details(inquiry, request, source.reporter)
     if not (standing.on_starts and request.may_use_graph):

@@ -10,11 +10,12 @@ from typing import Any, Literal, NamedTuple, get_args
 from tamp_graph.errors import InputError, MissionError, require_choice, show
 from tamp_graph.mission.job_columns import read_columns
 from tamp_graph.mission.jobs_file import JobList
-from tamp_graph.mission.syntax import Chain, FinishBy, Formula, chains, literals
+from tamp_graph.mission.syntax import Chain, FinishBy, Formula, chains, conjuncts, literals
 from tamp_graph.mission.times import ClockTime, read_start
 from tamp_graph.plan.documents import Minimize
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 from tamp_graph.solvers.parameters import Annealing
 
 Solver = Literal["auto", "graph", "direct", "ilp", "anneal"]
@@ -96,16 +97,38 @@ class Request(NamedTuple):
     def may_use_graph(self) -> bool:
         return self.solver in ("auto", "graph") and self.minimize == "distance"
 
-    def require_solver_takes(self, mission: Formula, *, on_starts: bool) -> None:
+    def require_solver_takes(self, mission: Formula, situation: Situation, *, on_starts: bool) -> None:
+        """Refuse a mission or a situation that the chosen solver would get wrong."""
+        if self.solver in _TAKING_ALL:
+            return
+        if self.solver == "graph" and self.halt:
+            raise InputError(
+                "a stored graph may move any robot, so it can halt none. Use `direct` or `auto`."
+            )
         if self.solver == "graph" and (self.at or self.block) and not on_starts:
             raise InputError(
                 "a stored graph knows only the site file's starts and map. Use the `direct` solver to replan."
             )
-        if self.solver not in _TAKING_ALL and (ordered := chains(mission)):
+        if self.solver != "graph":
+            self._require_plain(mission, situation)
+        if ordered := chains(mission):
             raise MissionError(
                 f"the `{self.solver}` solver knows no jobs or order, so it cannot take `{ordered[0]}`. "
                 "Use `direct` or `auto`."
             )
+
+    def _require_plain(self, mission: Formula, situation: Situation) -> None:
+        """Refuse what the paper's baselines know nothing of."""
+        site = situation.site
+        baseline = f"the `{self.solver}` solver"
+        remedy = "Use `direct` or `auto`."
+        if limit := next((part for part in conjuncts(mission) if type(part) is FinishBy), None):
+            raise MissionError(f"{baseline} knows no time, so it cannot take `{limit}`. {remedy}")
+        for robot in site.robots:
+            if robot in situation.halted:
+                raise InputError(f"{baseline} knows no halted robots, and {robot} is halted. {remedy}")
+            if site.vehicle(robot).battery:
+                raise InputError(f"{baseline} knows no batteries, and {robot} has one. {remedy}")
 
 
 def read_time_limit(time_limit: float | Ceiling | None) -> tuple[float, bool]:

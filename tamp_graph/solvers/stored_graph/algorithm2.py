@@ -9,9 +9,10 @@ from typing import Any
 
 from tamp_graph.basis.graph import Run
 from tamp_graph.checker.checker import Checker
+from tamp_graph.errors import InvalidPlanError
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.normal import FALSE, TRUE
-from tamp_graph.mission.syntax import And, Formula, chains, conjuncts
+from tamp_graph.mission.syntax import And, FinishBy, Formula, chains, conjuncts
 from tamp_graph.plan.result import INFEASIBLE, Solution, Target
 from tamp_graph.site.model import Site
 from tamp_graph.solvers.stored_graph.query import QueryTranslator
@@ -26,6 +27,8 @@ class GraphSolver:
         self.translator = QueryTranslator(
             site, graph.scope, at_home=[site.robots[r] for r in robots] == list(site.robots.values())
         )
+        self.ignores_batteries = any(vehicle.battery for vehicle in site.vehicles.values())
+        """Whether the site has batteries, of which a graph knows nothing."""
         self._site = site
         self._robots = robots
         self._identity = site.fingerprint, graph.construction
@@ -45,7 +48,7 @@ class GraphSolver:
     def judge_of(self, mission: Formula) -> Callable[[And], bool] | None:
         """Make a test of whether some of a mission's conjuncts can hold together, if the graph decides it."""
         queries: dict[int, Any] = {id(part): self.translator.exact(part) for part in conjuncts(mission)}
-        if not all(queries.values()):
+        if self.ignores_batteries or not all(queries.values()):
             return None
         return lambda some: self.graph.satisfiable(And(tuple([queries[id(part)] for part in some.operands])))
 
@@ -70,14 +73,34 @@ def look_up(
 ) -> tuple[GraphSolver, Solution] | None:
     """Find the graph that answers a mission, and its answer, or None where none can tell.
 
-    If none decides the mission, one is asked for something that the mission implies. If nothing gives even
-    that, the mission is impossible; and if the cheapest plan for it will do, that is optimal.
+    If none decides the mission, one is asked a relaxation of it: what it implies, with no `finish_by` and no
+    batteries. If nothing gives even that, the mission is impossible; and if the cheapest plan for it will
+    do, that is optimal.
     """
     for graph in graphs:
-        if query := graph.translator.exact(mission):
+        if not graph.ignores_batteries and (query := graph.translator.exact(mission)):
             return graph, graph.solve(query)
-    covering = next((graph for graph in graphs if graph.translator.covers(mission)), None)
-    if not covering or chains(mission) or (implied := covering.translator.implied(mission)) in (TRUE, FALSE):
+    if not (relaxation := _relaxation(graphs, mission)):
         return None
-    solution = covering.solve(implied)
-    return None if solution.paths and checker.broken(mission, solution.paths) else (covering, solution)
+    graph, query = relaxation
+    solution = graph.solve(query)
+    if solution.paths:
+        try:
+            checker.routes(mission, solution.paths)
+        except InvalidPlanError:
+            return None
+    return graph, solution
+
+
+def _relaxation(graphs: list[GraphSolver], mission: Formula) -> tuple[GraphSolver, Formula] | None:
+    """Find a graph and a query that every plan for the mission satisfies, as close to it as can be."""
+    untimed = And(tuple(part for part in conjuncts(mission) if type(part) is not FinishBy))
+    if not untimed.operands or chains(untimed):
+        return None
+    for graph in graphs:
+        if query := graph.translator.exact(untimed):
+            return graph, query
+    covering = next((graph for graph in graphs if graph.translator.covers(untimed)), None)
+    if not covering or (implied := covering.translator.implied(untimed)) in (TRUE, FALSE):
+        return None
+    return covering, implied
