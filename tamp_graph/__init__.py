@@ -3,12 +3,12 @@
 What this module exports is the public API. Everything else may change between releases.
 
 Planning: `Site`, `Planner`, `Annealing`
-Results: `Plan`, `Route`, `Stop`, `Wait`
+Results: `Plan`, `Route`, `Stop`, `Wait`, `Skipped`
 Sites and the store: `init_site`, `list_sites`, `drop_site`, `clean_store`
 Output: `draw_site`, `draw_plan`, `write_waypoints`, `export_plan`, `to_cypher`, `to_subgraph`
 Errors: `TampGraphError`, `InputError`, `MissionError`, `LimitError`, `StoreError`, `InvalidPlanError`
-Dicts: `PlanDict`, `RouteDict`, `StopDict`, `WaitDict`, `StateDict`, `CommitDict`, `EditDict`, `BuildDict`,
-    `EntryDict`, `GraphDict`, `SiteDict`, `RegionDict`, `VehicleDict`
+Dicts: `PlanDict`, `RouteDict`, `StopDict`, `WaitDict`, `SkippedDict`, `StateDict`, `CommitDict`, `EditDict`,
+    `BuildDict`, `EntryDict`, `GraphDict`, `SiteDict`, `RegionDict`, `VehicleDict`
 Choices: `Minimize`, `Solver`, `Construction`, `ExportFormat`, `VdaVersion`, `Status`, `Action`, `Use`
 
 Every other example goes on from this one, which stores a corridor of five cells:
@@ -46,6 +46,8 @@ __all__ = [
     "RouteDict",
     "Site",
     "SiteDict",
+    "Skipped",
+    "SkippedDict",
     "StateDict",
     "Stop",
     "StopDict",
@@ -84,9 +86,9 @@ if TYPE_CHECKING:
     from tamp_graph.export.waypoints import write_waypoints
     from tamp_graph.plan.documents import Action as Action
     from tamp_graph.plan.documents import Minimize as Minimize
-    from tamp_graph.plan.documents import PlanDict, RouteDict, StopDict, WaitDict
+    from tamp_graph.plan.documents import PlanDict, RouteDict, SkippedDict, StopDict, WaitDict
     from tamp_graph.plan.documents import Status as Status
-    from tamp_graph.plan.result import Plan, Route, Stop, Wait
+    from tamp_graph.plan.result import Plan, Route, Skipped, Stop, Wait
     from tamp_graph.planner.api import Planner
     from tamp_graph.planner.catalogue import clean_store, drop_site, list_sites
     from tamp_graph.planner.documents import (
@@ -113,8 +115,17 @@ else:
         "export.robots.files": ["ExportFormat", "VdaVersion", "export_plan"],
         "export.starter_site": ["init_site"],
         "export.waypoints": ["write_waypoints"],
-        "plan.documents": ["Action", "Minimize", "PlanDict", "RouteDict", "Status", "StopDict", "WaitDict"],
-        "plan.result": ["Plan", "Route", "Stop", "Wait"],
+        "plan.documents": [
+            "Action",
+            "Minimize",
+            "PlanDict",
+            "RouteDict",
+            "SkippedDict",
+            "Status",
+            "StopDict",
+            "WaitDict",
+        ],
+        "plan.result": ["Plan", "Route", "Skipped", "Stop", "Wait"],
         "planner.api": ["Planner"],
         "planner.catalogue": ["clean_store", "drop_site", "list_sites"],
         "planner.documents": [

@@ -22,7 +22,7 @@ from tamp_graph.cli.options import (
     StartOption,
     StoreOption,
 )
-from tamp_graph.cli.render import print_plan
+from tamp_graph.cli.plan_text import print_plan
 from tamp_graph.cli.streams import require_output
 from tamp_graph.cli.terminal import Exit, TerminalReporter, complain, emit, emit_json, tell
 from tamp_graph.cli.terminal_map import print_map
@@ -155,10 +155,9 @@ def _print(result: Plan, output: OutputOptions, line: str | None = None) -> None
     elif query:
         print(query["cypher"] + (";" if line else ""))
     else:
-        situation = origin_of(result).situation
         print_plan(result, line)
         if result.robots and not line:
-            print_map(situation.site, result, situation.blocked)
+            print_map(origin_of(result).situation.site, result)
 
 
 def _read_missions(path: Path) -> dict[int, str]:

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from tamp_graph.cli.terminal import emit
 from tamp_graph.maps.grid import GridMap
-from tamp_graph.plan.result import Plan
+from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.site.model import Site
 
 _LARGEST = 32
@@ -25,7 +25,8 @@ _ARROWS = {
 }
 
 
-def print_map(site: Site, plan: Plan | None = None, blocked: frozenset[int] = frozenset()) -> None:
+def print_map(site: Site, plan: Plan | None = None) -> None:
+    """Print a site's grid with any plan on it, unless the map is of another kind or too large."""
     grid = site.map
     if type(grid) is not GridMap or max(grid.width, grid.height) > _LARGEST:
         return
@@ -35,7 +36,13 @@ def print_map(site: Site, plan: Plan | None = None, blocked: frozenset[int] = fr
         floor |= dict.fromkeys(grid.positions(site.regions[name].nodes), (letter, "bold"))
 
     paths: list[Any] = [[start] for start in grid.positions(list(site.robots.values()))]
-    paths = [route.path for route in plan.robots.values()] if plan else paths
+    blocked: frozenset[int] = frozenset()
+    halted = []
+    if plan:
+        situation = origin_of(plan).situation
+        paths = [route.path for route in plan.robots.values()]
+        blocked = situation.blocked - situation.obstructed
+        halted = [plan.robots[robot].path[0] for robot in situation.halted]
     marks: dict[Any, tuple[str, str]] = dict.fromkeys(grid.positions(list(blocked)), ("x", "bold red"))
     for path, colour in zip(paths, itertools.cycle(_COLOURS)):
         for here, there in itertools.pairwise(path):
@@ -44,6 +51,8 @@ def print_map(site: Site, plan: Plan | None = None, blocked: frozenset[int] = fr
     for number, (path, colour) in enumerate(zip(paths, itertools.cycle(_COLOURS)), 1):
         marks[path[-1]] = "*", f"bold {colour}"
         marks[path[0]] = str(number) if number < 10 else "@", f"bold {colour}"
+    working = {path[0] for path in paths if len(path) > 1}
+    marks |= {at: ("!", "bold") for at in halted if at not in working}
 
     emit()
     for y, row in enumerate(grid.terrain):
@@ -55,7 +64,10 @@ def print_map(site: Site, plan: Plan | None = None, blocked: frozenset[int] = fr
         line.rstrip()
         emit(line)
     key = [f"{number} {robot}" for number, robot in zip(range(1, 10), site.robots)] + ["* end"] * bool(plan)
-    key += ["x blocked"] * bool(blocked)
+    key += ["x blocked"] * bool(blocked) + ["! halted"] * bool(halted)
     emit(("  " + ", ".join(key), "dim"))
     if letters:
-        emit(("  " + ", ".join(f"{letter} {name}" for name, letter in letters.items()), "dim"))
+        named = (
+            f"{letter} {name}{' (charger)' * site.regions[name].charger}" for name, letter in letters.items()
+        )
+        emit(("  " + ", ".join(named), "dim"))

@@ -7,9 +7,10 @@ import numpy as np
 
 from tamp_graph.checker.checker import Checker
 from tamp_graph.export.needs import Needs, needs_of
+from tamp_graph.export.timing import finish_by, moves_of
 from tamp_graph.maps.base import Position, format_position
 from tamp_graph.mission.syntax import chains
-from tamp_graph.plan.result import Plan, Route, Stop, origin_of, tidy
+from tamp_graph.plan.result import Plan, Route, Skipped, Stop, origin_of, tidy
 from tamp_graph.site.model import Site
 
 
@@ -59,7 +60,14 @@ def holdups(plan: Plan) -> list[Holdup]:
 
 def is_timed(plan: Plan) -> bool:
     """Tell whether a plan's times matter to the user."""
-    return plan.minimize == "time" or any(route.stops for route in plan.robots.values())
+    if plan.minimize == "time" or finish_by(origin_of(plan).mission) is not None:
+        return True
+    return any(route.stops or route.charge is not None for route in plan.robots.values())
+
+
+def job_name(job: Stop | Skipped) -> str:
+    """Name the job of a stop, or one that is left out, by its id or else its number."""
+    return str(job.job) if job.id is None else job.id
 
 
 def landmarks(plan: Plan) -> dict[str, list[Landmark]]:
@@ -80,7 +88,7 @@ def events_by_robot(plan: Plan) -> dict[str, list[Event]]:
     checker = Checker(origin_of(plan).situation.site)
     needs = needs_of(plan)
     return {
-        robot: _day(route, checker.timetable(robot, route.path, route.stops, route.times).times, needs[robot])
+        robot: _day(route, checker.driving(robot, route.path), needs[robot])
         for robot, route in plan.robots.items()
     }
 
@@ -108,7 +116,8 @@ def stop_records(plan: Plan) -> dict[str, list[dict[str, Any]]]:
     return told
 
 
-def _day(route: Route, times: list[float], needs: Needs) -> list[Event]:
+def _day(route: Route, driving: list[float], needs: Needs) -> list[Event]:
+    times = [0.0, *moves_of(route, driving).arrivals.tolist()]
     stopped_in = defaultdict(set)
     for stop in route.stops:
         stopped_in[stop.step].add(stop.region)

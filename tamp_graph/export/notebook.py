@@ -11,7 +11,8 @@ def display(plan: Plan) -> dict[str, Any]:
     from tamp_graph.export.pictures.draw import plan_picture  # matplotlib is slow to import
 
     cost = "" if plan.cost is None else f", cost {plan.cost:.6g}"
+    skipped = f", {len(plan.skipped)} skipped" if plan.skipped else ""
     return {
         "image/png": base64.b64encode(plan_picture(plan, ".png")).decode(),
-        "text/plain": f"<Plan: {plan.status}{cost}>",
+        "text/plain": f"<Plan: {plan.status}{cost}{skipped}>",
     }

@@ -9,9 +9,11 @@ import numpy as np
 from tamp_graph.errors import InputError
 from tamp_graph.export.needs import needs_of
 from tamp_graph.export.shortcuts import steps_to_keep
+from tamp_graph.export.timing import Window, stop_windows
 from tamp_graph.maps.base import Map
 from tamp_graph.maps.graph import GraphMap, Tags
-from tamp_graph.plan.result import Plan, Route, origin_of
+from tamp_graph.plan.result import Plan, Route, origin_of, tidy
+from tamp_graph.site.model import Site
 
 
 class Pose(NamedTuple):
@@ -23,7 +25,8 @@ class Pose(NamedTuple):
     y: float
     yaw: float
     tasks: list[dict[str, Any]]
-    """Each has a `region` that the mission needs it in, and a stop its `action` and `job` too."""
+    """Each has a `region` that the mission needs it in. A stop has its `action` and `job` too, and any `id`,
+    `after` and `by` that it has, and as `yaw` any heading of its station."""
     arrival_yaw: float = 0.0
     """How the robot faces as it gets here, before it turns to leave."""
 
@@ -35,10 +38,12 @@ def require_coordinates(site_map: Map) -> None:
 
 def poses_of(plan: Plan, *, every_node: bool = False) -> dict[str, list[Pose]]:
     """Return each robot's poses. `every_node` keeps a graph's nodes even where the way goes straight on."""
-    site_map = origin_of(plan).situation.site.map
+    site = origin_of(plan).situation.site
+    site_map = site.map
     needs = needs_of(plan)
+    windows = stop_windows(plan)
     nodes = {robot: list(map(site_map.locate, route.path)) for robot, route in plan.robots.items()}
-    tasks = {robot: _tasks(route, needs[robot]) for robot, route in plan.robots.items()}
+    tasks = {robot: _tasks(site, route, windows[robot], needs[robot]) for robot, route in plan.robots.items()}
     needed = {robot: {*tasks[robot], *_marked(site_map, own, every_node)} for robot, own in nodes.items()}
     poses: dict[str, list[Pose]] = {}
     for robot, steps in steps_to_keep(plan, needed).items():
@@ -46,16 +51,42 @@ def poses_of(plan: Plan, *, every_node: bool = False) -> dict[str, list[Pose]]:
         yaws = _yaws(site_map, nodes[robot], steps)
         placed = zip(steps, own, site_map.coordinates(own).tolist(), yaws)
         poses[robot] = [
-            Pose(step, node, x, y, yaw, tasks[robot][step], arrival)
+            _facing_station(Pose(step, node, x, y, yaw, tasks[robot][step], arrival))
             for step, node, (x, y), (arrival, yaw) in placed
         ]
     return poses
 
 
-def _tasks(route: Route, needs: dict[int, list[str]]) -> dict[int, list[dict[str, Any]]]:
+def by_heading(pose: Pose) -> list[Pose]:
+    """Split a pose wherever the robot must turn between two of its stops, as stations may share a node."""
+    parts = [pose._replace(tasks=[])]
+    for task in pose.tasks:
+        if task.get("yaw", parts[-1].yaw) != parts[-1].yaw:
+            parts.append(pose._replace(yaw=task["yaw"], arrival_yaw=task["yaw"], tasks=[]))
+        parts[-1].tasks.append(task)
+    return parts
+
+
+def _facing_station(pose: Pose) -> Pose:
+    """Turn a pose to the heading of the first station that it stops at, if one has a heading."""
+    heading = next((task["yaw"] for task in pose.tasks if "yaw" in task), None)
+    return pose if heading is None else pose._replace(yaw=heading, arrival_yaw=heading)
+
+
+def _tasks(
+    site: Site, route: Route, windows: list[Window], needs: dict[int, list[str]]
+) -> dict[int, list[dict[str, Any]]]:
     tasks = defaultdict(list)
-    for stop in route.stops:
-        tasks[stop.step].append({"region": stop.region, "action": stop.action, "job": stop.job})
+    for stop, window in zip(route.stops, windows):
+        heading = site.regions[stop.region].heading
+        optional = {
+            "id": stop.id,
+            "after": None if window.after is None else tidy(window.after),
+            "by": None if window.by is None else tidy(window.by),
+            "yaw": None if heading is None else math.remainder(heading, math.tau),
+        }
+        task = {"region": stop.region, "action": stop.action, "job": stop.job}
+        tasks[stop.step].append(task | {key: value for key, value in optional.items() if value is not None})
     for step, regions in needs.items():
         stopped_in = {task["region"] for task in tasks[step]}
         tasks[step] += [{"region": region} for region in regions if region not in stopped_in]

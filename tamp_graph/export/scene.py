@@ -14,6 +14,7 @@ from tamp_graph.maps.pixels import Pixels
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Region
 from tamp_graph.site.shapes import shapes_on
+from tamp_graph.site.vehicle import Vehicle
 
 Json = dict[str, Any]
 
@@ -40,16 +41,22 @@ def contents_of(site: Site) -> Json:
     return {
         "regions": [{"name": name, **_region(site, region)} for name, region in site.regions.items()],
         "robots": [
-            {"name": name, "at": site.map.position(node), **site.vehicle(name)._asdict()}
+            {"name": name, "at": site.map.position(node), **_vehicle(site.vehicle(name))}
             for name, node in site.robots.items()
         ],
     }
+
+
+def _vehicle(vehicle: Vehicle) -> Json:
+    return vehicle._asdict() | {"battery": vehicle.battery and vehicle.battery._asdict()}
 
 
 def _region(site: Site, region: Region) -> Json:
     """Describe a region. On a grid, `runs` has the row, first column and length of each run of its cells."""
     about = {"use": region.use, "dwell": region.dwell, "declared": region.declared}
     about |= {"outlines": [corners.tolist() for corners in region.outlines]}
+    pose = None if region.pose_node is None else site.map.position(region.pose_node)
+    about |= {"charger": region.charger, "pose": pose, "heading": region.heading}
     if not isinstance(site.map, GridMap):
         return about | {"nodes": region.nodes.tolist()}
     rows, columns = np.divmod(region.nodes, site.map.width)

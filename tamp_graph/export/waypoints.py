@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from tamp_graph.errors import InputError
-from tamp_graph.export.poses import poses_of, require_coordinates
+from tamp_graph.export.poses import by_heading, poses_of, require_coordinates
 from tamp_graph.export.robots.losses import warn_of_any_format
 from tamp_graph.files.output import require_suffix, require_writable, write_file
 from tamp_graph.maps.graph import GraphMap
@@ -22,6 +22,7 @@ SUFFIXES = (".json", ".yaml", ".yml", ".csv")
 
 Row = dict[str, Any]
 
+_OCCASIONAL = ("action", "job", "id", "after", "by", "waits")
 _FORMULA = re.compile(r"['\s]*[-=+@－＝＋＠]")
 
 
@@ -41,7 +42,8 @@ def waypoints(plan: Plan) -> dict[str, list[Row]]:
                     {"level": graph.floors[pose.node]} if graph.floors else {}
                 )
             first = len(rows[robot])
-            rows[robot] += [row | task for task in pose.tasks or [{}]]
+            for part in by_heading(pose):
+                rows[robot] += [row | {"yaw": part.yaw} | task for task in part.tasks or [{}]]
             numbers[robot, pose.step] = first, len(rows[robot]) - 1
     for robot, route in plan.robots.items():
         for wait in route.waits or ():
@@ -76,7 +78,8 @@ def waypoints_content(plan: Plan, path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"{path}: the plan is {plan.status}, so there are no poses to write.")
     require_coordinates(site.map)
     robots = waypoints(plan)
-    document = {"frame": "map", **({"follows": plan.follows} if plan.follows else {}), "robots": robots}
+    notes = {"follows": plan.follows, "start": plan.start and plan.start.isoformat()}
+    document = {"frame": "map", **{key: note for key, note in notes.items() if note}, "robots": robots}
     warn_of_any_format(plan)
     if suffix == ".csv":
         text = _table(robots)
@@ -93,8 +96,7 @@ def _table(robots: dict[str, list[Row]]) -> str:
     """Return the rows as CSV, with no byte-order mark: most programs would take it for part of a name."""
     rows = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]]
     buffer = io.StringIO()
-    optional = ["region", *(["action", "job"] if any("job" in row for row in rows) else [])]
-    optional += ["waits"] * any("waits" in row for row in rows)
+    optional = ["region", *(key for key in _OCCASIONAL if any(key in row for row in rows))]
     table = csv.DictWriter(
         buffer, list(dict.fromkeys([*(key for key in rows[0] if key not in optional), *optional]))
     )

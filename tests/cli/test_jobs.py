@@ -38,7 +38,7 @@ def test_speed_capacity_and_dwell_reach_those_who_plan_by_name(cli, site, name, 
     plan = cli("plan", name, "carry(a, b) and carry(a, b)", "--store", store, "--json").json()
     assert (plan["cost"], plan["makespan"]) == (3, 46)
     assert plan["robots"]["r1"]["stops"][1] | {"job": 0} == {
-        "step": 1, "region": "a", "action": "pick", "job": 0, "arrive": 22, "leave": 42,
+        "step": 1, "region": "a", "action": "pick", "job": 0, "arrive": 22, "start": 22, "leave": 42,
     }  # fmt: skip
 
 

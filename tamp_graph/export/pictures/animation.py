@@ -11,7 +11,8 @@ from PIL import Image
 
 from tamp_graph.checker.checker import Checker
 from tamp_graph.export.pictures.sheet import Sheet
-from tamp_graph.plan.result import Plan
+from tamp_graph.export.timing import time_of_day
+from tamp_graph.plan.result import Plan, origin_of
 
 _FRAME_MILLISECONDS = 100
 _MOST_FRAMES = 300
@@ -31,7 +32,8 @@ def animate(sheet: Sheet, plan: Plan, colours: dict[str, str]) -> bytes:
     clock = sheet.figure.text(0.99, 0.01, "", ha="right")
     checker = Checker(sheet.site)
     span = plan.makespan or 0
-    robots = [_Robot(sheet, plan, checker, robot, colours[robot]) for robot in plan.robots]
+    halted = origin_of(plan).situation.halted
+    robots = [_Robot(sheet, plan, checker, name, colours[name]) for name in plan.robots if name not in halted]
     speed_up = next(f for f in _SPEED_UPS if 1000 * span / f <= _MOST_FRAMES * _SLOWEST_FRAME_MILLISECONDS)
     each = max(_FRAME_MILLISECONDS, 10 * math.ceil(100 * span / speed_up / _MOST_FRAMES))
     moments = [*np.arange(0, span * (1 - 1e-9), each * speed_up / 1000), span]
@@ -41,7 +43,8 @@ def animate(sheet: Sheet, plan: Plan, colours: dict[str, str]) -> bytes:
         canvas.restore_region(backdrop)
         for robot in robots:
             robot.draw(moment)
-        clock.set_text(f"{moment:.1f} of {span:.1f} s" + f", at {speed_up}x speed" * (speed_up > 1))
+        shown = time_of_day(plan.start, moment) or f"{moment:.1f} of {span:.1f} s"
+        clock.set_text(shown + f", at {speed_up}x speed" * (speed_up > 1))
         sheet.figure.draw_artist(clock)
         if cursor:
             cursor.set_xdata([moment, moment])

@@ -5,22 +5,33 @@ import itertools
 import os
 import textwrap
 from collections import Counter
+from collections.abc import Container
 from pathlib import Path
 
+from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 
-from tamp_graph.export.itinerary import is_scheduled, is_timed
+from tamp_graph.export.itinerary import is_scheduled, is_timed, job_name
 from tamp_graph.export.pictures import SUFFIXES, require_plan_suffix
 from tamp_graph.export.pictures.animation import animate
 from tamp_graph.export.pictures.lettering import lettering, warn_of_boxes
 from tamp_graph.export.pictures.node_ids import draw_node_ids
 from tamp_graph.export.pictures.routes import draw_routes
 from tamp_graph.export.pictures.sheet import BLOCKED, Sheet
-from tamp_graph.export.pictures.timeline import draw_timeline, timeline_inches, timeline_legend
+from tamp_graph.export.pictures.symbols import draw_charging, draw_halted, draw_stations
+from tamp_graph.export.pictures.timeline import draw_timeline, timeline_inches
 from tamp_graph.files.output import require_suffix, require_writable, write_file
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.mission.normal import negation_normal_form
-from tamp_graph.mission.syntax import Formula, Not, conjuncts, literals, regions_avoided, regions_named
+from tamp_graph.mission.syntax import (
+    Formula,
+    Not,
+    conjuncts,
+    jobs_of,
+    literals,
+    regions_avoided,
+    regions_named,
+)
 from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.site.model import Site
 
@@ -38,6 +49,7 @@ _COLOURS = (
 )
 _MOST_LABELS = 150
 _MOST_IN_LEGEND = 20
+_TITLE_WIDTH = 75
 
 
 def draw_site(site: Site, path: str | os.PathLike[str]) -> None:
@@ -59,6 +71,9 @@ def draw_site(site: Site, path: str | os.PathLike[str]) -> None:
         declared = [name for name, region in site.regions.items() if region.declared]
         for name in declared[: 2 * _MOST_LABELS]:
             sheet.draw_region(name, "wanted")
+        stations = [name for name, region in site.regions.items() if region.declared or region.charger]
+        if legend := draw_stations(sheet, stations[: 2 * _MOST_LABELS]):
+            _draw_legend(sheet, legend)
         _draw_starts(sheet, list(site.robots.values()))
         _finish(sheet, list(site.robots.values()), suffix)
         write_file(Path(path), _render(sheet, suffix))
@@ -87,24 +102,43 @@ def plan_picture(plan: Plan, suffix: str) -> bytes:
     site = situation.site
     colours = dict(zip(site.robots, itertools.cycle(_COLOURS)))
     routes = {robot: list(map(site.map.locate, route.path)) for robot, route in plan.robots.items()}
-    with lettering(_names(site)):
-        timed = bool(plan.robots) and (is_timed(plan) or is_scheduled(plan))
-        outcome = plan.status if plan.cost is None else f"{plan.status}, cost {plan.cost:.6g}"
-        outcome += f", done in {plan.makespan:.6g} s" if timed else ""
-        title = textwrap.fill(str(mission), 75, max_lines=3) + "\n" + outcome
-        sheet = Sheet(site, title, timeline_inches(len(routes)) if timed else 0)
-        if sheet.footer:
-            draw_timeline(sheet.footer, plan, colours)
-        _draw_regions(sheet, mission)
-        for place in sorted(situation.closed, key=str):
+    timed = bool(plan.robots) and (is_timed(plan) or is_scheduled(plan))
+    title = _title(plan, timed=timed)
+    ids = [job.options.id or "" for job in jobs_of(mission).values()]
+    with lettering([*_names(site), *ids, title]):
+        sheet = Sheet(site, title, timeline_inches(plan) if timed else 0)
+        legend = _legend_of_routes(plan, colours)
+        legend |= draw_stations(sheet, _draw_regions(sheet, mission))
+        for place in sorted(situation.closed - situation.obstructed, key=str):
             sheet.draw_blocked(site.region_at(place))
+            legend["blocked"] = Line2D([], [], ls="", marker="X", ms=8, color=BLOCKED)
         coloured = [(nodes, colours[robot]) for robot, nodes in routes.items()]
         draw_routes(sheet, coloured)
-        _draw_starts(sheet, situation.starts, named=suffix != ".gif" or not plan.robots)
+        for robot, route in plan.robots.items():
+            for stop in (stop for stop in route.stops if stop.action == "charge"):
+                legend |= draw_charging(sheet, routes[robot][stop.step], colours[robot])
+        named = suffix != ".gif" or not plan.robots
+        legend |= _draw_starts(sheet, situation.starts, situation.halted, named=named)
         _draw_lifts_and_ends(sheet, coloured)
-        _draw_legend(sheet, plan, colours, blocked=bool(situation.blocked))
+        if sheet.footer:
+            legend |= draw_timeline(sheet.footer, plan, colours)
+        _draw_legend(sheet, legend)
         _finish(sheet, [*situation.starts, *situation.blocked, *itertools.chain(*routes.values())], suffix)
         return animate(sheet, plan, colours) if suffix == ".gif" else _render(sheet, suffix)
+
+
+def _title(plan: Plan, *, timed: bool) -> str:
+    """Write a picture's title: the mission, the outcome, and any jobs that are not done."""
+    outcome = [plan.status]
+    outcome += [] if plan.worth is None else [f"worth {plan.worth:.6g}"]
+    outcome += [] if plan.cost is None else [f"cost {plan.cost:.6g}"]
+    outcome += [f"done in {plan.makespan:.6g} s"] if timed else []
+    lines = [textwrap.fill(str(origin_of(plan).mission), _TITLE_WIDTH, max_lines=3), ", ".join(outcome)]
+    for verdict, jobs in (("skipped", plan.skipped), ("impossible", plan.impossible)):
+        if jobs:
+            listed = f"{len(jobs)} {verdict}: job{'s' * (len(jobs) > 1)} {', '.join(map(job_name, jobs))}"
+            lines.append(textwrap.fill(listed, _TITLE_WIDTH, max_lines=1))
+    return "\n".join(lines)
 
 
 def _names(site: Site) -> list[str]:
@@ -112,8 +146,11 @@ def _names(site: Site) -> list[str]:
     return [site.name, *site.regions, *site.robots, *nodes]
 
 
-def _draw_regions(sheet: Sheet, mission: Formula) -> None:
-    """Draw the regions. One is hatched if it must be avoided, or may be and is never asked for."""
+def _draw_regions(sheet: Sheet, mission: Formula) -> list[str]:
+    """Draw the regions that matter, and return their names.
+
+    One is hatched if it must be avoided, or may be and is never asked for.
+    """
     named = regions_named(mission)
     wanted = set().union(*(regions_named(atom) for atom, positive in literals(mission) if positive))
     bans = [
@@ -121,16 +158,30 @@ def _draw_regions(sheet: Sheet, mission: Formula) -> None:
     ]
     avoided = (regions_avoided(mission) - wanted).union(*bans)
     few = sum(region.declared for region in sheet.site.regions.values()) <= _MOST_LABELS // 5
-    for name, region in sheet.site.regions.items():
-        if name in named or (region.declared and few):
-            sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in wanted else "other")
+    charges = any(vehicle.battery for vehicle in sheet.site.vehicles.values())
+    drawn = [
+        name
+        for name, region in sheet.site.regions.items()
+        if name in named or (region.declared and few) or (region.charger and charges)
+    ]
+    for name in drawn:
+        sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in wanted else "other")
+    return drawn
 
 
-def _draw_starts(sheet: Sheet, starts: list[int], *, named: bool = True) -> None:
+def _draw_starts(
+    sheet: Sheet, starts: list[int], halted: Container[str] = (), *, named: bool = True
+) -> dict[str, Artist]:
+    """Draw where the robots stand at first, and return what a legend needs for any that is halted."""
+    legend: dict[str, Artist] = {}
     for robot, start, colour in zip(sheet.site.robots, starts, itertools.cycle(_COLOURS)):
-        sheet.mark(start, "o", colour, "white")
-        if named:
+        if robot in halted:
+            legend |= draw_halted(sheet, start)
+        else:
+            sheet.mark(start, "o", colour, "white")
+        if named or robot in halted:
             sheet.label(start, robot, below=True, colour=colour)
+    return legend
 
 
 def _draw_lifts_and_ends(sheet: Sheet, routes: list[tuple[list[int], str]]) -> None:
@@ -146,16 +197,17 @@ def _draw_lifts_and_ends(sheet: Sheet, routes: list[tuple[list[int], str]]) -> N
             ended[nodes[-1]] += 1
 
 
-def _draw_legend(sheet: Sheet, plan: Plan, colours: dict[str, str], *, blocked: bool) -> None:
-    legend = {
+def _legend_of_routes(plan: Plan, colours: dict[str, str]) -> dict[str, Artist]:
+    legend: dict[str, Artist] = {
         f"{robot}: {route.cost:.4g}": Line2D([], [], color=colours[robot], lw=2)
         for robot, route in itertools.islice(plan.robots.items(), _MOST_IN_LEGEND)
     }
     legend["start"] = Line2D([], [], ls="", marker="o", mec="#333333", mfc="white", mew=2)
     legend["end"] = Line2D([], [], ls="", marker="s", color="#333333")
-    if blocked:
-        legend["blocked"] = Line2D([], [], ls="", marker="X", ms=8, color=BLOCKED)
-    legend |= timeline_legend(plan) if sheet.footer else {}
+    return legend
+
+
+def _draw_legend(sheet: Sheet, legend: dict[str, Artist]) -> None:
     sheet.figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
 
 

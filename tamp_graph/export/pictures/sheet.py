@@ -88,6 +88,11 @@ class Sheet:
             return self.points(nodes)
         return np.concatenate([self.points(nodes[:1]), *(graph.line(a)[1:] for a in graph.arcs_along(nodes))])
 
+    def middle(self, nodes: np.ndarray) -> int:
+        """Find the node that is nearest to the middle of some nodes."""
+        points = self.points(nodes)
+        return int(nodes[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()])
+
     def floor_of(self, node: int) -> str:
         return self.floors[node] if self.floors else ""
 
@@ -125,16 +130,15 @@ class Sheet:
             points = self.points(here)
             if not self._fill(axes, here, style):
                 axes.scatter(points[:, 0], points[:, 1], s=220, lw=0.5, **style)
-            self.label(here[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], name)
+            self.label(self.middle(here), name)
 
     def draw_blocked(self, region: Region) -> None:
         style = {"fc": to_rgba(BLOCKED, 0.45), "ec": BLOCKED, "hatch": "xxxx", "zorder": 1.5}
         self._draw_outlines(region, style)
         for axes, here in self._by_panel(region.nodes):
             if not self._fill(axes, here, style):
-                points = self.points(here)
-                if isinstance(self.site.map, GridMap):  # one cross for the whole speck
-                    points = points[[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]]
+                is_speck = isinstance(self.site.map, GridMap)  # which gets one cross
+                points = self.points([self.middle(here)] if is_speck else here)
                 axes.plot(*points.T, "X", ms=8, color=BLOCKED, zorder=4.75)
 
     def _draw_outlines(self, region: Region, style: dict[str, Any]) -> None:

@@ -25,7 +25,8 @@ class ExportLabels:
 
     def load_type(self, guess: str, graph: GraphMap | None, route: list[Pose], stop: dict[str, Any]) -> str:
         """Return the type of a stop's load. One that both ends of its job take comes first."""
-        taken = {
+        taken: dict[str, list[str]] = {"pick": []}  # a load that is aboard at the start has no pick
+        taken |= {
             task["action"]: self._load_types(graph, pose, task)
             for pose in route
             for task in pose.tasks

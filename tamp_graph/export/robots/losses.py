@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Iterator
 
-from tamp_graph.export.itinerary import is_scheduled
+from tamp_graph.export.itinerary import is_scheduled, job_name
+from tamp_graph.export.timing import finish_by, stop_windows
 from tamp_graph.files.doubts import Doubts, listed
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.maps.metric import MetricGrid
+from tamp_graph.mission.syntax import chains
 from tamp_graph.plan.result import Plan, Route, origin_of
 
 _FORBIDDEN = (
@@ -24,6 +26,8 @@ def warn_of_losses(plan: Plan, format: str) -> None:
     site_map = origin_of(plan).situation.site.map
     _warn_of_waits(plan, format)
     _warn_of_stops(plan, format)
+    _warn_of_windows(plan, format)
+    _warn_of_charging(plan, format)
     if isinstance(site_map, GraphMap):
         if format in ("nav2", "rviz"):
             _warn_of_lane_rules(plan, site_map, format)
@@ -49,8 +53,10 @@ def warn_of_any_format(plan: Plan) -> None:
     graph = origin_of(plan).situation.site.map
     doubts = Doubts()
     if isinstance(graph, GraphMap) and graph.arc_tags:
+        carriers = [job.robot for job in chains(origin_of(plan).mission) if job.kind == "drop"]
         for robot, route in plan.robots.items():
-            changes = [(stop.step, {"pick": 1, "drop": -1}.get(stop.action, 0)) for stop in route.stops]
+            changes = [(0, carriers.count(robot))]
+            changes += [(stop.step, {"pick": 1, "drop": -1}.get(stop.action, 0)) for stop in route.stops]
             for step, arc, lane in _lanes(graph, route):
                 if (allowed := graph.arc_tags.get(arc, {}).get("loaded")) is None:
                     continue
@@ -77,13 +83,70 @@ def _warn_of_waits(plan: Plan, format: str) -> None:
 
 
 def _warn_of_stops(plan: Plan, format: str) -> None:
-    stops = [stop for route in plan.robots.values() for stop in route.stops]
+    stops = [stop for route in plan.robots.values() for stop in route.stops if stop.action != "charge"]
     if lost := [stop for stop in stops if stop.action == "work" or format in ("nav2", "rviz")]:
         _log.warning(
             "The `%s` format has no action to %s, so the stops at %s are only passed.",
             format,
             " or ".join(sorted({stop.action for stop in lost})),
             listed(stop.region for stop in lost),
+        )
+
+
+def _warn_of_windows(plan: Plan, format: str) -> None:
+    opening = []
+    due = []
+    for robot, windows in stop_windows(plan).items():
+        for stop, window in zip(plan.robots[robot].stops, windows):
+            opening += [f"job {job_name(stop)}"] * (window.after is not None)
+            due += [f"job {job_name(stop)}"] * (window.by is not None)
+    due += ["`finish_by`"] * (finish_by(origin_of(plan).mission) is not None)
+    if opening and format == "vda5050":
+        _log.warning(
+            "An order has no times, so it is released only up to where a window must open, for %s. "
+            "Release the rest as the descriptions of the nodes say.",
+            listed(opening),
+        )
+    elif opening and not (format == "rmf" and plan.start):
+        _log.warning(
+            "The `%s` format cannot say when a window opens%s, so robots may be early for %s.",
+            format,
+            " unless the plan has a start (--start)" if format == "rmf" else "",
+            listed(opening),
+        )
+    if due:
+        _log.warning(
+            "The `%s` format has no deadlines, so nothing tells a robot that it is late for %s.",
+            format,
+            listed(due),
+        )
+
+
+def _warn_of_charging(plan: Plan, format: str) -> None:
+    charging = listed(
+        f"{robot} at {stop.region}"
+        for robot, route in plan.robots.items()
+        for stop in route.stops
+        if stop.action == "charge"
+    )
+    if charging and format == "vda5050":
+        _log.warning(
+            "`startCharging` ends once charging has begun, so an order is released only up to its charger: "
+            "%s. When the battery is full, send `stopCharging` and release the rest.",
+            charging,
+        )
+    elif charging and format == "rmf":
+        _log.warning(
+            "Open-RMF takes no request to charge, and decides that itself, so the tasks only go to the "
+            "charger: %s. Set the fleet's `recharge_threshold` so that its robots do not run flat.",
+            charging,
+        )
+    elif charging:
+        _log.warning(
+            "The `%s` format has no action to charge, so chargers are only passed, and a battery may run "
+            "flat: %s.",
+            format,
+            charging,
         )
 
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from tamp_graph.errors import InputError
-from tamp_graph.export.poses import Pose, poses_of
+from tamp_graph.export.poses import Pose, by_heading, poses_of
 from tamp_graph.plan.result import Plan, origin_of
 
 
@@ -42,7 +42,8 @@ def _to_drive(plan: Plan) -> dict[str, list[Pose]]:
             raise InputError(
                 f"{robot} changes floor, and a Nav2 goal is on one map. Export `rmf` or `vda5050`."
             )
-        driven[robot] = poses[not any("action" in task for task in poses[0].tasks) :]
+        first = 0 if any("action" in task for task in poses[0].tasks) else 1
+        driven[robot] = [part for pose in poses[first:] for part in by_heading(pose)]
     return driven
 
 

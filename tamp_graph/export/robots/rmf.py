@@ -1,14 +1,16 @@
 """Writes Open-RMF task requests. RMF finds its own way, so enough places are named to make it take ours."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from tamp_graph.export.poses import Pose, poses_of
+from tamp_graph.export.poses import Pose, by_heading, poses_of
 from tamp_graph.export.robots.labels import ExportLabels
 from tamp_graph.export.robots.rmf_routing import Leg, Router, is_passthrough
+from tamp_graph.export.timing import moment_at
 from tamp_graph.files.doubts import Doubts
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.mission.syntax import regions_avoided
@@ -35,8 +37,8 @@ _NO_HANDLER = (
     "Give that key on the region, or under `export`, in the site file."
 )
 _SEVERAL_TASKS = (
-    "A dispenser or an ingestor serves a task only once, so these robots' files hold a list of requests: {}. "
-    "Send them in order, each with a `request_id` of its own."
+    "A task has one earliest start, and a dispenser or an ingestor serves it only once, so these robots' "
+    "files hold a list of requests: {}. Send them in order, each with a `request_id` of its own."
 )
 
 
@@ -47,6 +49,10 @@ class _TaskActivity(NamedTuple):
     """Of a transfer: its category and the handler's name."""
     loaded: int = 0
     """The loads that the robot gains."""
+    ids: tuple[str, ...] = ()
+    """Those of the jobs that it serves."""
+    opens: int | None = None
+    """The Unix time, in milliseconds, before which it must not start."""
 
 
 def requests(plan: Plan) -> dict[str, Any]:
@@ -95,8 +101,12 @@ class _RequestWriter:
             "requester": "tamp-graph",
         }
         numbers = {"plan": self._plan.number, "follows": self._plan.follows}
-        if labels := [f"{key}={number}" for key, number in numbers.items() if number is not None]:
+        labels = [f"{key}={number}" for key, number in numbers.items() if number is not None]
+        labels += dict.fromkeys(f"job={job}" for activity in activities for job in activity.ids)
+        if labels:
             request["labels"] = labels
+        if activities[0].opens is not None:
+            request["unix_millis_earliest_start_time"] = activities[0].opens
         fleet = self._labels.get("fleet", self._site.name, robot=robot)
         return {"type": "robot_task_request", "robot": robot, "fleet": fleet, "request": request}
 
@@ -133,15 +143,43 @@ class _RequestWriter:
             self._doubts.add(_FORBIDDEN_WAY if entered else _OTHER_WAY, case)
 
     def _activities(self, route: list[Pose], pose: Pose) -> Iterator[_TaskActivity]:
-        """Yield what a robot does at a place. Loads that one handler passes in a row are one transfer."""
+        """Yield what a robot does at a place. It goes there first, if it must wait there for a window."""
+        for part in by_heading(pose):
+            place = self._place(part)
+            stops = [task for task in part.tasks if "action" in task]
+            openings = itertools.accumulate((self._opening(stop) for stop in stops), max)
+            stages = [
+                (opens or None, [stop for _, stop in group])
+                for opens, group in itertools.groupby(zip(openings, stops), lambda pair: pair[0])
+            ]
+            if not stages or stages[0][0]:
+                yield _TaskActivity("go_to_place", place)
+            for opens, own in stages:
+                transfers = self._transfers(route, part, place, own)
+                first, *others = list(transfers) or [_TaskActivity("go_to_place", place)]
+                yield first._replace(opens=opens, ids=tuple(stop["id"] for stop in own if "id" in stop))
+                yield from others
+
+    def _place(self, pose: Pose) -> Any:
+        """Name a pose's waypoint as RMF knows it, with its station's heading if it has one."""
         tags = self._graph.node_tags.get(pose.node, {})
-        place = tags.get("spelling", self._graph.names[pose.node])
+        waypoint = tags.get("spelling", self._graph.names[pose.node])
         if tags.get("unnamed"):
-            place = tags.get("number", pose.node)
-        stops = [task for task in pose.tasks if task.get("action") in _CATEGORIES]
-        if not stops:
-            yield _TaskActivity("go_to_place", place)
-        transfers = itertools.groupby(stops, lambda stop: (stop["action"], self._handler(pose.node, stop)))
+            waypoint = tags.get("number", pose.node)
+        has_heading = any("yaw" in task for task in pose.tasks)
+        return {"waypoint": waypoint, "orientation": pose.yaw} if has_heading else waypoint
+
+    def _opening(self, stop: dict[str, Any]) -> int:
+        """Give the Unix time, in milliseconds, at which a stop's window opens, or 0 if none is known."""
+        moment = moment_at(self._plan.start, stop["after"]) if "after" in stop else None
+        return math.ceil(1000 * moment.timestamp()) if moment else 0
+
+    def _transfers(
+        self, route: list[Pose], pose: Pose, place: Any, stops: list[dict[str, Any]]
+    ) -> Iterator[_TaskActivity]:
+        """Yield the transfers among some stops at a place. Loads that a handler passes in a row are one."""
+        handled = [stop for stop in stops if stop["action"] in _CATEGORIES]
+        transfers = itertools.groupby(handled, lambda stop: (stop["action"], self._handler(pose.node, stop)))
         for (action, handler), group in transfers:
             loads = Counter(self._labels.load_type("load", self._graph, route, stop) for stop in group)
             items = [{"sku": sku, "quantity": quantity} for sku, quantity in loads.items()]
@@ -174,16 +212,17 @@ def _lacks_tags(graph: GraphMap) -> bool:
 
 
 def _split_into_tasks(activities: list[_TaskActivity]) -> list[list[_TaskActivity]]:
-    """Begin another task wherever a handler would be asked twice, and if possible while the robot is empty.
+    """Begin another task where a window opens, and where a handler would be asked twice.
 
-    RMF gives a handler the task's id as the id of every request, and handlers ignore one that they have seen.
+    The latter is done while the robot is empty, if possible. RMF gives a handler the task's id as the id
+    of every request, and handlers ignore one that they have seen.
     """
     tasks: list[list[_TaskActivity]] = [[]]
     for trip in _trips(activities):
         if _repeats_a_handler(tasks[-1], trip):
             tasks.append([])
         for activity in trip:
-            if _repeats_a_handler(tasks[-1], [activity]):
+            if _repeats_a_handler(tasks[-1], [activity]) or (activity.opens and tasks[-1]):
                 tasks.append([])
             tasks[-1].append(activity)
     return tasks
@@ -192,7 +231,7 @@ def _split_into_tasks(activities: list[_TaskActivity]) -> list[list[_TaskActivit
 def _trips(activities: list[_TaskActivity]) -> Iterator[list[_TaskActivity]]:
     """Group activities so that each group ends with the drop that empties the robot, or is the last."""
     trip: list[_TaskActivity] = []
-    aboard = 0
+    aboard = -sum(activity.loaded for activity in activities)  # what it starts with, and drops
     for activity in activities:
         trip.append(activity)
         aboard += activity.loaded

@@ -1,4 +1,4 @@
-"""Writes VDA 5050 orders. An order has no times, so it releases nodes only up to the robot's first wait.
+"""Writes VDA 5050 orders. An order has no times, so it releases nodes only up to the robot's first hold.
 
 Orders are built as version 2.1.0, and `vda_dialects` rewrites them for other receivers.
 """
@@ -7,9 +7,8 @@ import math
 import re
 import secrets
 import uuid
-from collections import defaultdict
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from tamp_graph.errors import InputError, show
@@ -17,11 +16,13 @@ from tamp_graph.export.poses import Pose, poses_of
 from tamp_graph.export.robots import vda_dialects
 from tamp_graph.export.robots.labels import ExportLabels
 from tamp_graph.export.robots.stations import tags_at
+from tamp_graph.export.robots.vda_holds import Visit, visits_of
 from tamp_graph.export.robots.vda_loads import LoadHandler
 from tamp_graph.files.doubts import Doubts
 from tamp_graph.maps.graph import LOAD_ACTIONS, GraphMap, Tags
 from tamp_graph.maps.metric import MetricGrid
 from tamp_graph.maps.nurbs import clamped
+from tamp_graph.mission.syntax import jobs_of
 from tamp_graph.plan.result import Plan, origin_of
 from tamp_graph.site.model import Site
 
@@ -51,20 +52,26 @@ _SIDEWAYS = (
 
 def orders(plan: Plan, version: str) -> dict[str, Json]:
     """Return the order of each robot that has something to do, and warn of what is doubtful in them."""
-    site = origin_of(plan).situation.site
+    origin = origin_of(plan)
+    site = origin.situation.site
     builder = OrderBuilder(site, version)
-    poses = poses_of(plan, every_node=True)
-    sequence_ids = {(robot, pose.step): 2 * n for robot, own in poses.items() for n, pose in enumerate(own)}
+    visits = {robot: visits_of(own, plan.start) for robot, own in poses_of(plan, every_node=True).items()}
+    first_ids: dict[tuple[str, int], int] = {}
+    for robot, own in visits.items():
+        for number, visit in enumerate(own):
+            first_ids.setdefault((robot, visit.pose.step), 2 * number)
+    drops = [(job.robot, number) for number, job in jobs_of(origin.mission).items() if job.kind == "drop"]
     written = {}
     for robot, route in plan.robots.items():
         if route.is_busy:
-            conditions = defaultdict(list)
+            last_visits = {visit.pose.step: visit for visit in visits[robot]}
             for wait in route.waits or ():
-                reached = sequence_ids[wait.robot, wait.reached]
-                conditions[wait.step].append(
+                reached = first_ids[wait.robot, wait.reached]
+                last_visits[wait.step].holds.append(
                     f"{serial_number(site, wait.robot)} has reached sequenceId {reached}"
                 )
-            written[robot] = builder.order(robot, poses[robot], conditions, _description(plan))
+            aboard = [number for carrier, number in drops if carrier == robot]
+            written[robot] = builder.order(robot, visits[robot], aboard, _description(plan))
     builder.tell()
     return written
 
@@ -97,20 +104,22 @@ class OrderBuilder:
         self._doubts.tell_each()
 
     def order(
-        self, robot: str, poses: list[Pose], conditions: dict[int, list[str]], description: str | None = None
+        self, robot: str, visits: list[Visit], aboard: list[int], description: str | None = None
     ) -> Json:
-        """Return a robot's order. `conditions` says, by step, what must hold before it leaves there."""
-        handler = LoadHandler(self._site, robot, self._batch, self._labels, self._doubts)
-        nodes = [self.node(poses, pose, handler) for pose in poses]
+        """Return a robot's order. `aboard` are the jobs whose loads it starts with."""
+        handler = LoadHandler(self._site, robot, aboard, self._batch, self._labels, self._doubts)
+        poses = [visit.pose for visit in visits]
+        steps = (list(parts) for _, parts in groupby(poses, lambda pose: pose.step))
+        nodes = [node for parts in steps for node in self.nodes(poses, parts, handler)]
         edges = [self.edge(robot, *ends) for ends in pairwise(poses)]
-        for node, pose in zip(nodes, poses):
-            if pose.step in conditions:
-                node["nodeDescription"] = f"Release further once {' and '.join(conditions[pose.step])}."
+        for node, visit in zip(nodes, visits):
+            if visit.holds:
+                node["nodeDescription"] = f"Release further once {' and '.join(visit.holds)}."
         if isinstance(grid := self._site.map, MetricGrid):  # the robot is anywhere in the first node's cell
             nodes[0]["nodePosition"]["allowedDeviationXY"] = round(
                 grid.step / math.sqrt(2) + _LOCALISATION, 3
             )
-        base = 2 * next((n for n, pose in enumerate(poses) if pose.step in conditions), len(poses) - 1)
+        base = 2 * next((number for number, visit in enumerate(visits) if visit.holds), len(visits) - 1)
         order = self.header(robot) | {"orderId": str(uuid.uuid4()), "orderUpdateId": 0}
         if description and self._version == "3.0.0":
             order["orderDescription"] = description
@@ -139,26 +148,32 @@ class OrderBuilder:
             "serialNumber": serial,
         }
 
-    def node(self, route: list[Pose], pose: Pose, handler: LoadHandler) -> Json:
-        """Return a pose of a route as a node, not yet numbered."""
-        tags = tags_at(self._site, pose.node)
-        node_id = self._node_id(pose)
-        position = {"x": pose.x, "y": pose.y, "mapId": self._map_id(pose.node, tags)}
-        handling = [
-            _action(task["action"], "HARD", handler.parameters(route, pose, task, node_id))
-            for task in pose.tasks
-            if task.get("action") in LOAD_ACTIONS
-        ]
-        return {
-            "nodeId": node_id,
-            "nodePosition": position | ({"theta": tags["theta"]} if "theta" in tags else {}),
-            "actions": self._with_required(handling, tags, node_id),
-        }
+    def nodes(self, route: list[Pose], parts: list[Pose], handler: LoadHandler) -> list[Json]:
+        """Return a node, not yet numbered, for each of the poses at one step of a route."""
+        tags = tags_at(self._site, parts[0].node)
+        node_id = self._node_id(parts[0])
+        nodes: list[Json] = []
+        for pose in parts:
+            position = {"x": pose.x, "y": pose.y, "mapId": self._map_id(pose.node, tags)}
+            theta = next((task["yaw"] for task in pose.tasks if "yaw" in task), tags.get("theta"))
+            position |= {} if theta is None else {"theta": theta}
+            actions = []
+            for task in pose.tasks:
+                if (kind := task.get("action")) in LOAD_ACTIONS:
+                    actions.append(_action(kind, "HARD", handler.parameters(route, pose, task, node_id)))
+                elif kind == "charge":
+                    actions.append(_action("startCharging", "HARD", {}))
+            nodes.append({"nodeId": node_id, "nodePosition": position, "actions": actions})
+        planned = {action["actionType"] for node in nodes for action in node["actions"]}
+        before, after = self._required(planned, tags, node_id)
+        nodes[0]["actions"] = before + nodes[0]["actions"]
+        nodes[-1]["actions"] += after
+        return nodes
 
     def edge(self, robot: str, start: Pose, end: Pose) -> Json:
         """Return the way between two poses as an edge, not yet numbered."""
         ends = {"startNodeId": self._node_id(start), "endNodeId": self._node_id(end)}
-        graph = self._graph
+        graph = self._graph if start.step != end.step else None  # between two visits it does not move
         arc = int(graph.arcs_between([start.node], [end.node])[0]) if graph else -1
         tags = graph.arc_tags.get(arc, {}) if graph else {}
         edge = {"edgeId": tags.get("id", ":".join(ends.values())), **ends}
@@ -173,21 +188,21 @@ class OrderBuilder:
             self._doubts.add(_SIDEWAYS, edge["edgeId"])
         edge |= {key: tags[key] for key in _PASSED_ON if key in tags}
         edge |= {"trajectory": clamped(tags["trajectory"])} if "trajectory" in tags else {}
-        return edge | {"actions": self._with_required([], tags, edge["edgeId"])}
+        return edge | {"actions": self._required(set(), tags, edge["edgeId"])[0]}
 
-    def _with_required(self, handling: list[Json], tags: Tags, place: str) -> list[Json]:
-        """Return the layout's required actions, with the plan's picks and drops in place of the layout's."""
+    def _required(self, planned: set[str], tags: Tags, place: str) -> tuple[list[Json], list[Json]]:
+        """Return the layout's required actions before and after the `planned` ones, which replace theirs."""
         before: list[Json] = []
         after: list[Json] = []
         current = before
         for kind, blocking, parameters in tags.get("required", ()):
-            if kind not in LOAD_ACTIONS:
-                current.append(_action(kind, blocking, parameters))
-            elif any(action["actionType"] == kind for action in handling):
+            if kind in planned:
                 current = after
-            else:
+            elif kind in LOAD_ACTIONS:
                 self._doubts.add(_UNPLANNED, f"{kind} at {place}")
-        return [*before, *handling, *after]
+            else:
+                current.append(_action(kind, blocking, parameters))
+        return before, after
 
     def _node_id(self, pose: Pose) -> str:
         return self._graph.names[pose.node] if self._graph else f"{pose.x:.10g}_{pose.y:.10g}"

@@ -23,6 +23,10 @@ _OTHER_HEIGHT = (
     "The order takes the `height` of the layout's action, not its station's, for the {}. Check both."
 )
 _OTHER_DEVICE = "The layout names another `lhd` than the one that holds the load for the {}. Check both."
+_ALREADY_LOADED = (
+    "The plan does not know which load handling device holds the loads that {} starts with. Their drops name "
+    "none, and a pick may name one that is in use. Check each `lhd` of the order."
+)
 _NO_DEVICE = (
     "Several loads are on {} at once, and the order does not say on which load handling device. "
     "Give each such robot its devices' names as `lhd` in the site file."
@@ -32,16 +36,21 @@ _NO_DEVICE = (
 class LoadHandler:
     """Follows the loads on one robot. Ask it for the robot's stops in the order that they are made."""
 
-    def __init__(self, site: Site, robot: str, batch: str, labels: ExportLabels, doubts: Doubts) -> None:
-        """Start with an empty robot. `batch` goes into each load's id, as every plan numbers jobs anew."""
+    def __init__(
+        self, site: Site, robot: str, aboard: list[int], batch: str, labels: ExportLabels, doubts: Doubts
+    ) -> None:
+        """Start with the loads of the jobs `aboard`. `batch` names a load whose job has only a number."""
         self._site = site
         self._robot = robot
         self._batch = batch
         self._labels = labels
         self._doubts = doubts
         self._devices: list[str] = (site.label("lhd", robot=robot) or "").splitlines()
-        self._carried: dict[int, str | None] = {}
+        only_device = self._devices[0] if len(self._devices) == 1 else None
+        self._carried: dict[int, str | None] = dict.fromkeys(aboard, only_device)
         """The device that holds each job's load, where it is known."""
+        if aboard and len(self._devices) > 1:
+            doubts.add(_ALREADY_LOADED, robot)
 
     def parameters(self, route: list[Pose], pose: Pose, stop: dict[str, Any], node_id: str) -> Parameters:
         """Return the parameters of one stop, and note the load as taken on or set down."""
@@ -72,7 +81,7 @@ class LoadHandler:
             **({"lhd": device} if device else {}),
             "stationType": station_type,
             "loadType": load_type,
-            "loadId": f"job-{stop['job']}-{self._batch}",
+            "loadId": stop.get("id", f"job-{stop['job']}-{self._batch}"),
         }
 
     def _height(self, node: int, region: str, offer: Parameters, place: str) -> Parameters:
