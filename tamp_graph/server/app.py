@@ -16,7 +16,7 @@ from starlette.types import ASGIApp
 
 from tamp_graph.errors import StoreError, TampGraphError, show
 from tamp_graph.files.validation import describe_fault
-from tamp_graph.server import bodies
+from tamp_graph.server import bodies, schemas
 from tamp_graph.server.answers import Refusal, Reply, respond
 from tamp_graph.server.draft_routes import add_draft_routes
 from tamp_graph.server.guard import GUARDED, Guard
@@ -67,7 +67,7 @@ def create_app(service: Service, log: Callable[[str], None]) -> ASGIApp:
         redirect_slashes=False,
         lifespan=lifespan,
         responses={
-            status: {"model": bodies.FailureSchema, "description": why} for status, why in _FAILURES.items()
+            status: {"model": schemas.FailureSchema, "description": why} for status, why in _FAILURES.items()
         },
         generate_unique_id_function=lambda route: route.name,
     )

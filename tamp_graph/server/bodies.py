@@ -1,8 +1,8 @@
-"""These models say what requests hold, and what the OpenAPI description says of answers."""
+"""These models say what requests hold."""
 
 from base64 import b64decode
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
@@ -10,7 +10,7 @@ from tamp_graph.errors import InputError
 from tamp_graph.export.robots.files import FORMATS, VDA_VERSIONS
 from tamp_graph.mission.job_columns import read_columns
 from tamp_graph.mission.jobs_file import JobList
-from tamp_graph.plan.documents import Action, Minimize, Status
+from tamp_graph.plan.documents import Minimize
 from tamp_graph.site.use import Use
 
 Json = dict[str, Any]
@@ -18,10 +18,11 @@ _FORMS = [{"type": "array", "items": {"type": "number"}}, {"type": "string"}, {"
 Position = Annotated[Any, WithJsonSchema({"anyOf": _FORMS})]
 """Only the map knows whether it is a pair or a name, so it does the checking."""
 Places = Annotated[list[Position] | None, Field(description="Positions, or the names of regions.")]
-
-Warnings = Annotated[
-    list[str] | None, Field(description="Of a job list, or of robots left too close together.")
+Halts = Annotated[list[str] | None, Field(description="Further robots that are out of service.")]
+Charges = Annotated[
+    dict[str, float] | None, Field(description="By robot, from 0 to 1, where it is not as the state says.")
 ]
+BestEffort = Annotated[bool | None, Field(description="Give each job that has no `worth` a worth of 1.")]
 
 
 class Body(BaseModel):
@@ -48,9 +49,17 @@ class JobListBody(Body):
 class TrialBody(Body):
     mission: str = Field(examples=["visit(pickup) and end(dock)"])
     job_list: JobListBody | None = Field(None, description="More jobs. `mission` may then be empty.")
+    best_effort: BestEffort = None
+    start: str | None = Field(
+        None,
+        description="When the plan starts. Clock times count from it. By default, now.",
+        examples=["14:00"],
+    )
     minimize: Minimize | None = None
     at: dict[str, Position] | None = Field(None, description="Robots that are elsewhere than the state says.")
     block: Places = None
+    halt: Halts = None
+    charge: Charges = None
     collision_free: bool | None = Field(
         None, description="Add `waits` that keep the robots apart at any speeds, within this plan only."
     )
@@ -80,18 +89,25 @@ class StateBody(Body):
 class ExportBody(Body):
     mission: str
     plan: Json = Field(
-        description="As it was answered. Only `path`, `stops` and `waits` are needed. With its `number`, a "
-        "committed plan is checked under the closures that it was planned with."
+        description="As it was answered. Only `path`, `stops`, `waits` and any `start` are needed. With its "
+        "`number`, a committed plan is checked with the closures, halts and charges that it was planned with."
     )
     format: str = Field(json_schema_extra={"enum": list(FORMATS)})
     vda_version: str | None = Field(None, examples=list(VDA_VERSIONS))
+    best_effort: BestEffort = None
+    start: str | None = Field(None, description="What clock times count from, if not the plan's own `start`.")
     block: Places = None
+    halt: Halts = None
+    charge: Charges = None
 
 
 class CommitBody(Body):
     mission: str
-    plan: Json = Field(description="As it was answered. Only `path`, `stops` and `waits` are needed.")
+    plan: Json = Field(
+        description="As it was answered. Only `path`, `stops`, `waits` and any `start` are needed."
+    )
     revision: int = Field(description="The state's, from before the plan was asked for.")
+    best_effort: BestEffort = None
     minimize: Minimize = "distance"
     time_limit: float | None = Field(None, gt=0, description="Seconds to spend on proving it optimal.")
 
@@ -100,6 +116,7 @@ class MissionBody(Body):
     mission: str
     regions: dict[str, list[Use]] = Field(description="Each with its `use`.")
     robots: list[str]
+    start: str | None = Field(None, description="What clock times count from. By default, now.")
 
 
 class Edits(Body):
@@ -117,110 +134,3 @@ class DraftPlanBody(TrialBody):
 
 class DraftExportBody(ExportBody):
     edits: Edits
-
-
-class Schema(BaseModel):
-    """A subclass describes an answer. OpenAPI names it without `Schema`, which clients rely on."""
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        cls.__name__ = cls.__qualname__ = cls.__name__.removesuffix("Schema")
-
-
-class ProblemSchema(Schema):
-    code: str = Field(examples=["bad_mission"])
-    message: str
-    column: int | None = Field(None, description="Where a mission is wrong, counted from 1.")
-
-
-class FailureSchema(Schema):
-    error: ProblemSchema
-
-
-class StopSchema(Schema):
-    step: int
-    region: str
-    action: Action
-    job: int
-    arrive: float
-    leave: float
-
-
-class WaitSchema(Schema):
-    """Do not leave your `step` until `robot` has reached its step `reached`."""
-
-    step: int
-    robot: str
-    reached: int
-
-
-class RouteSchema(Schema):
-    cost: float
-    duration: float
-    path: list[Position]
-    stops: list[StopSchema]
-    schedule: list[Position] | None = None
-    times: list[float] | None = None
-    waits: list[WaitSchema] | None = None
-
-
-class PlanSchema(Schema):
-    status: Status
-    minimize: Minimize
-    cost: float | None
-    makespan: float | None
-    lower_bound: float | None
-    solver: str
-    seconds: float
-    robots: dict[str, RouteSchema]
-    graph: str | None = None
-    number: int | None = None
-    follows: int | None = Field(None, description="The committed plan that must be driven before this one.")
-    mission: str | None = Field(None, description="With a job list: the whole mission, as exports need it.")
-    conflict: list[str] | None = None
-    reason: str | None = None
-    warnings: Warnings = None
-
-
-class StateSchema(Schema):
-    revision: int
-    at: dict[str, Position]
-    closed: list[Position]
-    halted: list[str]
-    charge: dict[str, float] | None = Field(None, description="Of each robot that has a battery.")
-    warnings: Warnings = None
-
-
-class CommitSchema(Schema):
-    number: int
-    mission: str
-    by: str
-    at: str
-    plan: PlanSchema
-    kind: Literal["plan"] | None = Field(None, description="This and the rest come with `changes`.")
-    revision: int | None = None
-    moved: dict[str, Position] | None = Field(None, description="Robots that began elsewhere than they were.")
-    closures: list[Position] | None = Field(None, description="What was closed or blocked for this plan.")
-    halted: list[str] | None = Field(None, description="The robots that were out of service for it.")
-    charge: dict[str, float] | None = Field(None, description="What each battery began with.")
-
-
-class EditSchema(Schema):
-    """This is a change of the state that was not a commit."""
-
-    kind: Literal["state"]
-    revision: int
-    moved: dict[str, Position]
-    closed: list[Position]
-    opened: list[Position]
-    reset: bool
-    halted: list[str] | None = None
-    resumed: list[str] | None = None
-    charge: dict[str, float] | None = None
-    by: str
-    at: str
-
-
-class ExportSchema(Schema):
-    files: dict[str, str] = Field(description="The text of each, by its name.")
-    warnings: list[str]

@@ -5,7 +5,7 @@ from fastapi import FastAPI, Request, Response
 from tamp_graph.errors import MissingSiteError, show, suggest
 from tamp_graph.export.draft import Draft
 from tamp_graph.export.scene import contents_of, scene_of
-from tamp_graph.server import bodies
+from tamp_graph.server import bodies, schemas
 from tamp_graph.server.answers import respond
 from tamp_graph.server.served import check_mission
 from tamp_graph.server.service import Service
@@ -41,7 +41,7 @@ def add_draft_routes(app: FastAPI, service: Service) -> None:
         """Give the edited site file."""
         return respond({"text": await service.call(find(name).text, dict(body))})
 
-    @app.post(f"{_DRAFT}/plan", response_model=bodies.PlanSchema, tags=["page"])
+    @app.post(f"{_DRAFT}/plan", response_model=schemas.PlanSchema, tags=["page"])
     async def draft_plan(request: Request, name: str, body: bodies.DraftPlanBody) -> Response:
         """Plan on the edited site. Nothing is stored."""
         options = service.options(body) | {"solver": "direct"}
@@ -49,7 +49,7 @@ def add_draft_routes(app: FastAPI, service: Service) -> None:
             await service.search(request, Job(await edited(name, body.edits), "plan", options))
         ).response()
 
-    @app.post(f"{_DRAFT}/export", response_model=bodies.ExportSchema, tags=["page"])
+    @app.post(f"{_DRAFT}/export", response_model=schemas.ExportSchema, tags=["page"])
     async def draft_export(request: Request, name: str, body: bodies.DraftExportBody) -> Response:
         """Give a plan on the edited site, as the files that robots take."""
         job = Job(await edited(name, body.edits), "export", body.model_dump(exclude={"edits"}))
@@ -57,6 +57,5 @@ def add_draft_routes(app: FastAPI, service: Service) -> None:
 
     @app.post("/missions/check", response_model=bodies.Json, tags=["page"])
     async def mission(body: bodies.MissionBody) -> Response:
-        """Tell whether a mission can be read, given these names."""
-        await service.call(check_mission, body.mission, body.regions, body.robots)
-        return respond({})
+        """Tell whether a mission can be read with these names, and give any `windows`, in seconds."""
+        return respond(await service.call(check_mission, body.mission, body.regions, body.robots, body.start))

@@ -1,13 +1,10 @@
 """A server's planners share one open store, and keep look-ups apart from searches."""
 
-import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from datetime import datetime
 from typing import Any, TypeVar
 
-from tamp_graph.checker.jobs import worth_of
 from tamp_graph.checker.plan_file import checked_routes
 from tamp_graph.errors import InputError, InvalidPlanError, MissingSiteError
 from tamp_graph.export.notebook import display
@@ -15,34 +12,31 @@ from tamp_graph.export.timing import Window, job_windows
 from tamp_graph.files.doubts import listed
 from tamp_graph.files.text import clean_name
 from tamp_graph.maps.base import format_position
-from tamp_graph.mission.jobs_file import read_mission
 from tamp_graph.mission.parser import MissionParser
-from tamp_graph.mission.syntax import Formula, jobs_of
+from tamp_graph.mission.syntax import jobs_of
 from tamp_graph.mission.times import read_start
 from tamp_graph.plan.documents import Minimize
-from tamp_graph.plan.result import Origin, Plan, Route, Skipped, origin_of, tidy, tidy_routes, totals
+from tamp_graph.plan.result import Origin, Plan, origin_of
 from tamp_graph.planner.api import Planner
 from tamp_graph.planner.documents import SiteDict
 from tamp_graph.planner.fleet import commit_plan
-from tamp_graph.planner.history import find_plan
 from tamp_graph.planner.overlaps import overlap_warning
 from tamp_graph.planner.pipeline import plan_mission
-from tamp_graph.planner.request import Ceiling, Request, read_time_limit, start_in
+from tamp_graph.planner.request import Ceiling, read_time_limit
 from tamp_graph.planner.site_source import Published, SiteSource, is_current
 from tamp_graph.planner.site_version import SiteVersion
-from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.runtime.reporting import QUIET, Reporter
 from tamp_graph.runtime.tiering import prefer_compiled
 from tamp_graph.server.bodies import PlanBody
+from tamp_graph.server.client_plans import LOOK_UP, formula_of, request_for, state_of, with_routes
 from tamp_graph.site.model import Site
-from tamp_graph.site.situation import locate_place, locate_robots
+from tamp_graph.site.situation import locate_robots
 from tamp_graph.store import open_store, store_address
 from tamp_graph.store.protocol import MAY_WAIT, Busy, Replaced, Store
 from tamp_graph.store.state import State
 
 T = TypeVar("T")
 
-_PLAIN = Request("auto", None, None, DEFAULT_SECONDS, False, None, None, "distance", None, may_search=False)
 _CLOSED_SINCE = (
     "Plan {} is exported as it was planned, but what has been closed since ({}) is in its way. Plan again "
     "before you send it to the robots."
@@ -61,7 +55,7 @@ class ServedPlanner(Planner):
 
     def look_up(self, body: PlanBody) -> Plan:
         """Plan from a stored graph, or else raise `NeedsSearch`."""
-        request = _PLAIN._replace(at=body.at, block=body.block, halt=body.halt, charge=body.charge)
+        request = LOOK_UP._replace(at=body.at, block=body.block, halt=body.halt, charge=body.charge)
         request = request._replace(start=read_start(body.start), start_given=body.start is not None)
         return self._plan(body.mission, request, bool(body.commit))
 
@@ -70,7 +64,7 @@ class ServedPlanner(Planner):
         version = self._source.version
         previous = MAY_WAIT.set(False)
         try:
-            return plan_mission(self._source, version, mission, _PLAIN)[0] if version.graphs else None
+            return plan_mission(self._source, version, mission, LOOK_UP)[0] if version.graphs else None
         except (Replaced, Busy):
             return None
         finally:
@@ -109,7 +103,7 @@ class ServedPlanner(Planner):
 
         One that the history holds under its `number` is checked in the state that it was planned in.
         """
-        request = _request_for(plan, start, best_effort)
+        request = request_for(plan, start, best_effort)
 
         def check(version: SiteVersion) -> Plan:
             version.confirm()
@@ -117,10 +111,10 @@ class ServedPlanner(Planner):
                 starts = {robot: route["path"][0] for robot, route in plan["robots"].items()}
             except (AttributeError, LookupError, TypeError):
                 raise InvalidPlanError("every robot of the plan needs a `path`.") from None
-            formula = _formula(version, mission, request)
+            formula = formula_of(version, mission, request)
             number = plan["number"] if type(plan.get("number")) is int and plan["number"] > 0 else None
             now = version.state
-            then = _state_of(version, number, plan) if number else None
+            then = state_of(version, number, plan) if number else None
             situation = version.standing(now if then is None else then, starts, block, halt, charge).situation
             routes = checked_routes(situation, formula, plan)
             if then is not None:
@@ -152,13 +146,13 @@ class ServedPlanner(Planner):
         time_limit: float | Ceiling,
     ) -> Plan:
         """Store these very routes, made at that revision of the state. How good they are is proved anew."""
-        asked = _request_for(plan, None, best_effort)
+        asked = request_for(plan, None, best_effort)
 
         def check(version: SiteVersion) -> tuple[Plan, State]:
             if (state := _confirmed(version).state).revision != revision:
                 raise InvalidPlanError("the fleet's state has changed since this plan was made. Plan again.")
             routes = checked_routes(
-                version.standing(state).situation, _formula(version, mission, asked), plan
+                version.standing(state).situation, formula_of(version, mission, asked), plan
             )
             scheduled = any(route.waits is not None for route in routes.values())
             seconds, given = read_time_limit(time_limit)
@@ -169,7 +163,7 @@ class ServedPlanner(Planner):
                 collision_free=scheduled,
                 may_search=True,
             )
-            return _with_routes(plan_mission(self._source, version, mission, request)[0], routes), state
+            return with_routes(plan_mission(self._source, version, mission, request)[0], routes), state
 
         text = None if best_effort else mission
         return self._source.retrying(
@@ -189,71 +183,6 @@ def answer_of(plan: Plan) -> dict[str, Any]:
 def _warnings(site: Site, at: Mapping[str, Any]) -> dict[str, list[str]]:
     warning = overlap_warning(site, locate_robots(site, at))
     return {"warnings": [warning]} if warning else {}
-
-
-def _request_for(plan: Mapping[str, Any], start: str | None, best_effort: bool | None) -> Request:
-    """Make the request under which a client's plan is read. The plan's own start is the default."""
-    given = start_in(plan) if start is None else start
-    return _PLAIN._replace(
-        best_effort=bool(best_effort), start=read_start(given), start_given=given is not None
-    )
-
-
-def _formula(version: SiteVersion, mission: str, request: Request) -> Formula:
-    return read_mission(version.parser, mission, None, start=request.start, best_effort=request.best_effort)
-
-
-def _state_of(version: SiteVersion, number: int, plan: Mapping[str, Any]) -> State | None:
-    """Find a committed plan's halts, charges and closures still on the map. None if these are other routes."""
-
-    def paths(document: Mapping[str, Any]) -> dict[str, Any]:
-        return {robot: route["path"] for robot, route in document["robots"].items()}
-
-    if not (record := find_plan(version, number)) or paths(record.plan) != paths(plan):
-        return None
-    closures = []
-    for place in record.details.get("closures", ()):
-        with suppress(InputError):
-            locate_place(version.site, place)
-            closures.append(place)
-    return State(
-        closed=closures, halted=record.details.get("halted", []), charge=record.details.get("charge", {})
-    )
-
-
-def _with_routes(found: Plan, routes: dict[str, Route]) -> Plan:
-    """Put routes into a plan. They are `optimal` only if they are as good as those of an optimal plan."""
-    cost, makespan = map(tidy, totals(routes))
-    tidy_routes(routes)
-    timed = found.minimize == "time"
-    as_short = math.isclose(cost, found.cost or 0)
-    as_soon = not timed or math.isclose(makespan, found.makespan or 0)
-    lost_worth = _put_worth(found, routes)
-    if not (found.status == "optimal" and as_short and as_soon) or lost_worth:
-        found.status = "feasible"
-        found.reason = "These routes are not proved to be the best."
-    bound = 0 if lost_worth else found.lower_bound or 0  # which holds only for plans of as much worth
-    found.lower_bound = min(makespan if timed else cost, bound)
-    found.robots = routes
-    found.cost = cost
-    found.makespan = makespan
-    found._target = None
-    return found
-
-
-def _put_worth(found: Plan, routes: dict[str, Route]) -> bool:
-    """Give a plan the worth and the skipped jobs of other routes, and tell whether they are worth less."""
-    jobs = jobs_of(origin_of(found).mission)
-    if not (counted := worth_of(jobs, routes)):
-        return False
-    worth, left_out = counted
-    is_less = found.worth is not None and worth < found.worth and not math.isclose(worth, found.worth)
-    if found.skipped is None or [each.job for each in found.skipped] != left_out:
-        found.skipped = [Skipped(job, jobs[job].options.id, "These routes leave it out.") for job in left_out]
-    if found.worth_bound is None:
-        found.worth_bound = tidy(math.fsum(job.options.worth or 0 for job in jobs.values()))
-    found.worth = worth
-    return is_less
 
 
 def _confirmed(version: SiteVersion) -> SiteVersion:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from starlette.requests import Request
 
 from tamp_graph.export.draft import Draft
-from tamp_graph.planner.request import Ceiling, NeedsSearch
+from tamp_graph.planner.request import Ceiling, NeedsSearch, start_in
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
 from tamp_graph.server.answers import Refusal, Reply
 from tamp_graph.server.bodies import PlanBody, TrialBody
@@ -75,6 +75,10 @@ class Service:
             "mission": body.mission,
             "at": body.at,
             "block": body.block,
+            "halt": body.halt,
+            "charge": body.charge,
+            "best_effort": bool(body.best_effort),
+            "start": body.start,
             "time_limit": self.time_limit(body.time_limit),
         }
         given |= {"jobs": body.job_list.read()} if body.job_list else {}
@@ -83,7 +87,8 @@ class Service:
     async def job(self, name: str, task: str, arguments: dict[str, Any]) -> Job:
         """Make a job for a worker. What is plainly wrong is refused here, and need not wait its turn."""
         if "jobs" not in arguments:  # a job list may take a while to read, and then the mission may be empty
-            await self.ask(name, lambda planner: planner.require_mission(arguments["mission"]))
+            start = arguments.get("start") or start_in(arguments.get("plan"))
+            await self.ask(name, lambda planner: planner.require_mission(arguments["mission"], start))
         return Job(self._unpublished.get(name, name), task, arguments)
 
     async def search(self, request: Request, job: Job) -> Reply:
@@ -119,10 +124,9 @@ class Service:
 
     async def _look_up(self, name: str, body: PlanBody) -> Reply:
         commit = bool(body.commit)
-        is_light = len(body.mission) <= _SHORT_MISSION and not (commit or body.at or body.block)
+        is_plain = not (commit or body.at or body.block or body.halt or body.charge) and body.start is None
+        is_light = is_plain and len(body.mission) <= _SHORT_MISSION
         planner = self.sites.planners.get(name) if is_light and self.sites.is_at_hand else None
         if not (plan := planner and planner.look_up_at_once(body.mission)):
-            plan = await self.ask(
-                name, lambda own: own.look_up(body.mission, body.at, body.block, commit), writes=commit
-            )
+            plan = await self.ask(name, lambda own: own.look_up(body), writes=commit)
         return Reply.of(answer_of(plan))

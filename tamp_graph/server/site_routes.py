@@ -7,7 +7,7 @@ from starlette.routing import Match
 
 from tamp_graph.errors import MissingSiteError
 from tamp_graph.export.scene import scene_of
-from tamp_graph.server import bodies
+from tamp_graph.server import bodies, schemas
 from tamp_graph.server.answers import respond
 from tamp_graph.server.service import Service
 
@@ -15,36 +15,38 @@ _SITE = "/sites/{name:path}"
 
 
 def add_site_routes(app: FastAPI, service: Service) -> None:
-    @app.post(f"{_SITE}/plan", response_model=bodies.PlanSchema, tags=["sites"])
+    @app.post(f"{_SITE}/plan", response_model=schemas.PlanSchema, tags=["sites"])
     async def plan(request: Request, name: str, body: bodies.PlanBody) -> Response:
         """Find the cheapest routes, from the shared state. `infeasible` and `unknown` are answers too."""
         return (await service.plan(request, name, body)).response()
 
-    @app.post(f"{_SITE}/export", response_model=bodies.ExportSchema, tags=["sites"])
+    @app.post(f"{_SITE}/export", response_model=schemas.ExportSchema, tags=["sites"])
     async def export(request: Request, name: str, body: bodies.ExportBody) -> Response:
         """Give a plan as the files that robots take. It is checked again first."""
         return (await service.search(request, await service.job(name, "export", dict(body)))).response()
 
-    @app.get(f"{_SITE}/state", response_model=bodies.StateSchema, tags=["sites"])
+    @app.get(f"{_SITE}/state", response_model=schemas.StateSchema, tags=["sites"])
     async def state(name: str) -> Response:
         """Tell where the robots are, which are halted, how charged they are, and what is closed."""
         return respond(await service.ask(name, lambda planner: planner.state()))
 
-    @app.patch(f"{_SITE}/state", response_model=bodies.StateSchema, tags=["sites"])
+    @app.patch(f"{_SITE}/state", response_model=schemas.StateSchema, tags=["sites"])
     async def change_state(name: str, body: bodies.StateBody) -> Response:
         """Make these changes, all at once."""
         return respond(
             await service.ask(name, lambda planner: planner.change_state(**dict(body)), writes=True)
         )
 
-    @app.get(f"{_SITE}/history", response_model=list[bodies.CommitSchema | bodies.EditSchema], tags=["sites"])
+    @app.get(
+        f"{_SITE}/history", response_model=list[schemas.CommitSchema | schemas.EditSchema], tags=["sites"]
+    )
     async def history(
         name: str, last: Annotated[int | None, Query(ge=0, le=10**9)] = None, changes: bool = False
     ) -> Response:
         """List the committed plans, or the last few, oldest first. With `changes`, moves and closures too."""
         return await service.ask(name, lambda planner: respond(planner.history(last, changes=changes)))
 
-    @app.post(f"{_SITE}/commit", response_model=bodies.PlanSchema, tags=["page"])
+    @app.post(f"{_SITE}/commit", response_model=schemas.PlanSchema, tags=["page"])
     async def commit(request: Request, name: str, body: bodies.CommitBody) -> Response:
         """Store a plan that was answered before, if it passes its check and the state has not changed."""
         job = await service.job(name, "commit", dict(body, time_limit=service.time_limit(body.time_limit)))

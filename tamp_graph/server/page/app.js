@@ -10,8 +10,9 @@ export const app = {
   scale: 1, // pixels for each unit of the map
   state: null, // the shared state, if the site has one
   mission: "",
-  shown: null, // {plan, mission}, with its {number, closures} in the history, or else its {state} and its time {limit}
+  shown: null, // {plan, mission} and the {halted, charge} that it starts from, with its {number, closures} in the history, or else its {state} and its time {limit}
   tracks: null, // the shown plan's, by robot
+  windows: {}, // of the shown plan's stops, by job, once the server has read its mission
   time: 0,
   tool: null, // what a click on the map does: {hint, click}, and perhaps {drag, hover, finish, cancel}
 };

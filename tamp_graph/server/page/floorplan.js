@@ -82,10 +82,11 @@ class GridPlan extends Floorplan {
     return [this.grid.metric || !top ? middle : { ...middle, y: top[0] - 0.5 }];
   }
 
-  /** The points of one move, and the seconds that it takes. */
+  /** The points of one move, its cost, and the seconds that it takes. */
   move(from, to, speed) {
     const points = [this.point(from), this.point(to)];
-    return { points, seconds: distance(...points) / speed };
+    const cost = distance(...points);
+    return { points, cost, seconds: cost / speed };
   }
 }
 
@@ -139,6 +140,6 @@ class GraphPlan extends Floorplan {
     const lane = this.lanes.get(`${this.numbers.get(from)} ${this.numbers.get(to)}`);
     if (!lane) return null;
     const [, , cost, topSpeed, share] = lane;
-    return { points: this.line(lane), seconds: cost / Math.min(speed * share, topSpeed ?? Infinity) };
+    return { points: this.line(lane), cost, seconds: cost / Math.min(speed * share, topSpeed ?? Infinity) };
   }
 }

@@ -1,9 +1,9 @@
-// The part of the map that stands still: walls or lanes, regions, and what is closed.
+// The part of the map that stands still: walls or lanes, regions with their chargers and poses, and what is closed.
 
 import { app, update, watch } from "./app.js";
 import { $, fill, html, svg } from "./dom.js";
 import { rolesIn } from "./language.js";
-import { LINE_HEIGHT, dotsAt, lineThrough, pinned, roomForLabels } from "./marks.js";
+import { BOLT, LINE_HEIGHT, dotsAt, lineThrough, pinned, roomForLabels } from "./marks.js";
 import { ySign } from "./viewport.js";
 
 const MOST_ARROWS = 600;
@@ -56,6 +56,20 @@ function shapeOf(region) {
   ];
 }
 
+function station(region) {
+  const { site } = app;
+  const { charger, pose, heading } = region;
+  if (!charger && pose === null) return null;
+  const at = pose === null ? (site.grid ? site.point(region.middle) : site.anchors(region).find(isHere)) : site.point(pose);
+  if (!at || !isHere(at)) return null;
+  const turned = `rotate(${(heading * ySign() * 180) / Math.PI})`;
+  return pinned(
+    at,
+    heading !== null && svg("path", { class: "pose", d: "M0 0H15M21 0L15 3V-3z", transform: turned }),
+    charger ? svg("path", { class: "bolt", d: BOLT }) : svg("circle", { class: "pose", r: 2.5 }),
+  );
+}
+
 function drawRegions() {
   const { site, state } = app;
   const closed = app.shown?.closures ?? state?.closed ?? [];
@@ -65,6 +79,7 @@ function drawRegions() {
   const regions = [...site.regions].sort((a, b) => rank(b) - rank(a));
   const classOf = ({ name, declared }) => `${declared ? "" : "own"} ${roles.get(name) ?? ""}`;
   fill($("regions"), regions.map((region) => svg("g", { class: `region ${classOf(region)}` }, shapeOf(region))).reverse());
+  fill($("stations"), regions.map(station));
 
   labels = regions
     .flatMap((region) => site.anchors(region).filter(isHere).map((at) => ({ at, region })))
@@ -99,7 +114,7 @@ function drawFloors() {
 }
 
 watch("site floor", () => {
-  if (!app.site) return ["ground", "regions", "labels", "closed", "floors"].forEach((id) => fill($(id)));
+  if (!app.site) return ["ground", "regions", "stations", "labels", "closed", "floors"].forEach((id) => fill($(id)));
   fill($("ground"), app.site.grid ? cells(app.site) : lanes(app.site));
   drawFloors();
 });

@@ -38,7 +38,7 @@ function planItem(entry) {
   const { number, mission, plan } = entry;
   const closures = entry.closures ?? [];
   const open = app.shown?.number === number;
-  const onclick = () => showPlan(open ? null : { plan, mission, number, closures });
+  const onclick = () => showPlan(open ? null : { plan, mission, halted: entry.halted, charge: entry.charge, number, closures });
   const context = [
     ...movesOf(entry),
     closures.length && `Planned with ${listed(closures)} closed`,

@@ -8,9 +8,22 @@ const TERMS = {
   "avoid(": "no robot enters",
   "carry(": "a load, from and to",
   "work(": "a robot stops in",
+  "drop(": "a load that a robot has aboard",
   "park(": "every robot finishes in",
+  "finish_by(": "every robot is done by",
   home: "every robot goes home",
   "not ": "",
+};
+const JOBS = ["carry", "work", "drop"];
+const OPTIONS = {
+  id: ["the job's name", JOBS],
+  after: ["starts no sooner", JOBS],
+  by: ["is finished no later", JOBS],
+  pick_by: ["is picked up no later", ["carry"]],
+  drop_after: ["is dropped no sooner", ["carry"]],
+  size: ["the capacity that it takes", ["carry", "drop"]],
+  needs: ["its robot's skills", JOBS],
+  worth: ["it may be left out", JOBS],
 };
 
 export const quoted = (name) => (new RegExp(`^${BARE}$`, "u").test(name) ? name : `"${name.replace(/["\\]/g, "\\$&")}"`);
@@ -33,19 +46,23 @@ function walk(tokens, onName = () => {}) {
       term = { verb: before(1), argument: 0, negated: before(2) === "not" };
     } else if (word === ")") term = null;
     else if (term && word === ",") term.argument++;
-    else if (term) onName(unquoted(word), term);
+    else if (term && term.verb !== "finish_by") onName(unquoted(word), term);
   });
   return term;
 }
 
-const wantsRobot = ({ verb, argument }) => verb !== "park" && argument >= ({ home: 0, carry: 2 }[verb] ?? 1);
+const robotsPlace = ({ verb }) => ({ home: 0, carry: 2, park: Infinity })[verb] ?? 1;
+const isPastRegions = (term) => term.argument >= robotsPlace(term);
+
+const optionsOf = ({ verb }) =>
+  Object.entries(OPTIONS).flatMap(([name, [note, verbs]]) => (verbs.includes(verb) ? { name, note, text: `${name}=` } : []));
 
 /** By region: `asked` or `avoided`. */
 export function rolesIn(mission) {
   const roles = new Map();
   walk(tokensOf(mission), (name, term) => {
     const avoided = term.verb === (term.negated ? "visit" : "avoid");
-    if (!wantsRobot(term)) roles.set(name, avoided ? "avoided" : "asked");
+    if (!isPastRegions(term)) roles.set(name, avoided ? "avoided" : "asked");
   });
   return roles;
 }
@@ -62,10 +79,12 @@ export function completions(mission, caret, site) {
   let options;
   if (!term) options = [")", "home"].includes(previous) ? words("and ", "or ") : words(...Object.keys(TERMS));
   else if (!["(", ",", "then"].includes(previous)) options = ["visit", "work"].includes(term.verb) ? words("then ") : [];
-  else if (wantsRobot(term)) options = named(site.robots, "robot", ")");
+  else if (term.verb === "finish_by") options = [];
+  else if (term.argument > robotsPlace(term)) options = optionsOf(term);
+  else if (isPastRegions(term)) options = [...named(site.robots, "robot", ")"), ...(term.verb === "drop" ? [] : optionsOf(term))];
   else {
     const regions = site.regions.filter((region) => allows(region, term.negated && term.verb === "visit" ? "avoid" : term.verb));
-    options = named(regions, "region", term.verb === "carry" && !term.argument ? ", " : ")");
+    options = named(regions, "region", ["carry", "drop"].includes(term.verb) && !term.argument ? ", " : ")");
   }
   if (!begun && mission[caret - 1] === ")") return [];
   const place = ({ name }) => name.toLowerCase().indexOf(typed.toLowerCase());

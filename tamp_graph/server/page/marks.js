@@ -15,6 +15,7 @@ const SHAPES = [
 ];
 const DASHES = ["none", "9 7", "1 6", "12 6 1 6", "5 6"];
 const LETTER_WIDTH = 7.5;
+export const BOLT = "M1.5-7.5L-4.5 1.5H0L-1.5 7.5L4.5-1.5H0z";
 export const LINE_HEIGHT = 14;
 
 export function lookOf(robot) {

@@ -21,12 +21,17 @@ export function markFault(error) {
   box.onscroll();
 }
 
+/** Resolves to its times in seconds, or fails with its fault. */
+export function readMission(mission, start) {
+  const regions = Object.fromEntries(app.site.regions.map(({ name, use }) => [name, use]));
+  return call("POST", "missions/check", { mission, start, regions, robots: app.site.robots.map(({ name }) => name) });
+}
+
 async function check() {
   const mission = box.value;
   if (!app.site || !mission.trim()) return;
-  const regions = Object.fromEntries(app.site.regions.map(({ name, use }) => [name, use]));
   try {
-    await call("POST", "missions/check", { mission, regions, robots: app.site.robots.map(({ name }) => name) });
+    await readMission(mission);
   } catch (error) {
     const unfinished = document.activeElement === box && error.column > [...mission.trimEnd()].length;
     if (mission === box.value && error.column && !options.length && !unfinished) markFault(error);

@@ -23,7 +23,7 @@ async function plan(request) {
     await hearState();
     const { state } = app;
     const answer = await post(app.source, "plan", request, own.signal);
-    if (!own.signal.aborted) showPlan({ plan: answer, mission: request.mission, state, limit: request.time_limit });
+    if (!own.signal.aborted) showPlan({ plan: answer, mission: request.mission, halted: state?.halted, charge: state?.charge, state, limit: request.time_limit });
     $("result").scrollIntoView({ block: "nearest" });
   } catch (error) {
     if (own.signal.aborted) return;
@@ -51,8 +51,8 @@ const commit = attempt(async ({ target }) => {
   const proof = { minimize: plan.minimize, time_limit: plan.status === "optimal" ? limit : Math.min(limit ?? 1, 1) };
   target.disabled = true;
   try {
-    const stored = await post(source, "commit", { mission, revision: state.revision, plan: { robots: routesOf(plan, "schedule") }, ...proof });
-    if (shown === app.shown) showPlan({ plan: stored, mission, number: stored.number, closures: state.closed }, stored.makespan);
+    const stored = await post(source, "commit", { mission, revision: state.revision, plan: { start: plan.start, robots: routesOf(plan, "schedule") }, ...proof });
+    if (shown === app.shown) showPlan({ plan: stored, mission, halted: state.halted, charge: state.charge, number: stored.number, closures: state.closed }, stored.makespan);
   } finally {
     target.disabled = false;
     await hearState();
@@ -64,7 +64,7 @@ const outdated = () =>
     "div",
     { class: "result outdated" },
     html("p", { class: "verdict" }, "Out of date"),
-    html("p", {}, "Since this answer, robots have moved, or places were closed or opened."),
+    html("p", {}, "Since this answer, robots have moved, halted or charged, or places were closed or opened."),
     html("button", { class: "primary", onclick: () => form.requestSubmit() }, "Plan again"),
   );
 

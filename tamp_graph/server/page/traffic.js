@@ -5,7 +5,7 @@ import { $, fill, svg } from "./dom.js";
 import { dotsAt, glyph, lineThrough, lookOf, pinned, placeAt, roomForLabels } from "./marks.js";
 import { pointOn } from "./tracks.js";
 
-const CALLS = { pick: "M0-7L7 5H-7z", drop: "M0 7L7-5H-7z", work: "M-5-5h10v10h-10z" };
+const CALLS = { pick: "M0-7L7 5H-7z", drop: "M0 7L7-5H-7z", work: "M-5-5h10v10h-10z", charge: "M-10 0a10 10 0 1 0 20 0a10 10 0 1 0-20 0z" };
 const END = "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z";
 const MOST_NAMED = 40;
 const NAME_LINES = [22, -14, 36, -28]; // pixels below a robot; its name takes the first that is free
@@ -35,11 +35,13 @@ function route(name, { frames, stops }) {
 
 function drawRobots() {
   const names = app.tracks ? [...app.tracks.keys()] : (app.site?.robots.map(({ name }) => name) ?? []);
+  const halted = (app.tracks ? app.shown.halted : app.state?.halted) ?? [];
   robots = names.map((name) => {
-    const label = names.length <= MOST_NAMED ? svg("text", {}, name) : svg("title", {}, name);
+    const isHalted = halted.includes(name);
+    const label = svg(names.length <= MOST_NAMED ? "text" : "title", {}, isHalted ? `${name} (halted)` : name);
     const body = svg("circle", { class: "body", r: app.site.radius });
     const mark = svg("g", { class: "pinned" }, glyph(name), label);
-    return { name, label, element: svg("g", { class: "robot", style: lookOf(name).style }, body, mark) };
+    return { name, label, element: svg("g", { class: isHalted ? "robot halted" : "robot", style: lookOf(name).style }, body, mark) };
   });
   fill($("robots"), robots.map((robot) => robot.element));
 }
@@ -57,7 +59,7 @@ function placeRobots() {
     element.style.display = point?.floor === app.floor ? "" : "none";
     if (point) element.setAttribute("transform", placeAt(point));
     if (point?.floor !== app.floor || robots.length > MOST_NAMED) continue;
-    label.setAttribute("y", NAME_LINES.find((down) => takeRoom(name, point, down)) ?? NAME_LINES[0]);
+    label.setAttribute("y", NAME_LINES.find((down) => takeRoom(label.textContent, point, down)) ?? NAME_LINES[0]);
   }
 }
 
@@ -69,6 +71,6 @@ function followTheLift() {
 }
 
 watch("site tracks floor", () => fill($("routes"), [...(app.tracks ?? [])].map((each) => route(...each))));
-watch("site tracks", drawRobots);
+watch("site tracks state", drawRobots);
 watch("site tracks floor state time scale", placeRobots);
 watch("time", followTheLift);

@@ -1,0 +1,73 @@
+"""These models describe answers for OpenAPI. Most are made from the API's `TypedDict`s."""
+
+import inspect
+import operator
+from functools import reduce
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints, is_typeddict
+
+from pydantic import BaseModel, Field, create_model
+
+from tamp_graph.plan.documents import PlanDict
+from tamp_graph.planner.documents import CommitDict, EditDict, StateDict
+
+_MODELS: dict[type, type[BaseModel]] = {}
+
+
+def _model_of(document: Any, **added: tuple[Any, Any]) -> Any:
+    """Make a `TypedDict`'s model once, with any fields that the server adds.
+
+    It is named without `Dict`, which clients rely on. Before Python 3.12 pydantic cannot read one itself.
+    """
+    if document not in _MODELS:
+        fields: dict[str, Any] = {
+            key: (_described(kind), ...)
+            if key in document.__required_keys__
+            else (_described(kind) | None, None)
+            for key, kind in get_type_hints(document).items()
+        }
+        name = document.__name__.removesuffix("Dict")
+        _MODELS[document] = create_model(name, __doc__=inspect.getdoc(document), **fields, **added)
+    return _MODELS[document]
+
+
+def _described(kind: Any) -> Any:
+    """Replace each `TypedDict` within a type by its model."""
+    origin = get_origin(kind)
+    if origin in (Union, UnionType):
+        return reduce(operator.or_, map(_described, get_args(kind)))
+    if origin in (list, dict):
+        return origin[tuple(map(_described, get_args(kind)))]
+    return _model_of(kind) if is_typeddict(kind) else kind
+
+
+class Schema(BaseModel):
+    """A subclass describes an answer. OpenAPI names it without `Schema`, which clients rely on."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.__name__ = cls.__qualname__ = cls.__name__.removesuffix("Schema")
+
+
+class ProblemSchema(Schema):
+    code: str = Field(examples=["bad_mission"])
+    message: str
+    column: int | None = Field(None, description="Where a mission is wrong, counted from 1.")
+
+
+class FailureSchema(Schema):
+    error: ProblemSchema
+
+
+class ExportSchema(Schema):
+    files: dict[str, str] = Field(description="The text of each, by its name.")
+    warnings: list[str]
+
+
+_WARNINGS = list[str] | None, Field(None, description="Of a job list, or of robots left too close together.")
+_MISSION = str | None, Field(None, description="With a job list: the whole mission, as exports need it.")
+
+PlanSchema: Any = _model_of(PlanDict, mission=_MISSION, warnings=_WARNINGS)
+StateSchema: Any = _model_of(StateDict, warnings=_WARNINGS)
+CommitSchema: Any = _model_of(CommitDict)
+EditSchema: Any = _model_of(EditDict)
