@@ -77,6 +77,12 @@ class _Driven:
     passed: set[Position]
     ends: set[Position]
     done: Container[int]
+    limits: list[FinishBy]
+    """Those met while judging it, which are checked once the routes are timed."""
+
+    @staticmethod
+    def along(paths: Paths, done: Container[int]) -> "_Driven":
+        return _Driven(paths, set().union(*paths.values()), {path[-1] for path in paths.values()}, done, [])
 
 
 class Checker:
@@ -146,7 +152,8 @@ class Checker:
                 raise InvalidPlanError(f"{robot} is halted, so it can neither move nor make a stop.")
         costs = self._costs(paths)
         done = jobs_done(self._site, self._regions, jobs, paths, stops) if stops else ()
-        if broken := self.broken(mission, paths, done):
+        driven = _Driven.along(paths, done)
+        if broken := self._first_broken(mission, driven):
             raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
         if schedule is not None:
             check_schedule(self._bodies, paths, schedule)
@@ -161,9 +168,8 @@ class Checker:
             self._time_alone(routes, services)
         if self._batteries and (schedule or waits is not None):
             check_chargers_unshared(routes)
-        for part in conjuncts(mission):
-            if type(part) is FinishBy:
-                _require_finished(routes, part)
+        for limit in driven.limits:
+            _require_finished(routes, limit)
         return routes
 
     def _services(self, routes: dict[str, Route], jobs: Jobs, stops: Stops) -> dict[str, list[Service]]:
@@ -226,7 +232,9 @@ class Checker:
 
     def broken(self, mission: Formula, paths: Paths, done: Container[int] = ()) -> Formula | None:
         """Find the first part of the mission, other than a time, that the paths and jobs `done` break."""
-        driven = _Driven(paths, set().union(*paths.values()), {path[-1] for path in paths.values()}, done)
+        return self._first_broken(mission, _Driven.along(paths, done))
+
+    def _first_broken(self, mission: Formula, driven: _Driven) -> Formula | None:
         if self._holds(mission, driven, False):
             return None
         return next(part for part in conjuncts(mission) if not self._holds(part, driven, False))
@@ -258,6 +266,7 @@ class Checker:
         if type(formula) is Home:
             return self._is_home(formula, driven.paths)
         assert type(formula) is FinishBy
+        driven.limits.append(formula)
         return True
 
     def _parks(self, park: Park, driven: _Driven) -> bool:

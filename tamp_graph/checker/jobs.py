@@ -1,7 +1,6 @@
 """These rules check a plan's stops, skills and loads. They share no logic with the solvers."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 
 from tamp_graph.checker.batteries import require_charger
@@ -106,7 +105,7 @@ def _require_room(robot: str, capacity: float, load: float, jobs: Jobs, stops: S
 def services_of(site: Site, jobs: Jobs, stops: Sequence[Stop], charging: Iterable[float]) -> list[Service]:
     """Give each of a robot's valid stops its length and window. `charging` has the charges' lengths."""
     charging = iter(charging)
-    made = Counter[int]()
+    made: dict[int, int] = {}
     services = []
     for stop in stops:
         if stop.job is None:
@@ -114,7 +113,7 @@ def services_of(site: Site, jobs: Jobs, stops: Sequence[Stop], charging: Iterabl
         elif (job := jobs[stop.job]).options == NO_OPTIONS:
             services.append(Service(stop, site.regions[stop.region].dwell))
         else:
-            window = _window(job, made[stop.job])
+            window = _window(job, made.setdefault(stop.job, 0))
             services.append(Service(stop, site.regions[stop.region].dwell, *window, job.options.id))
             made[stop.job] += 1
     return services

@@ -55,15 +55,16 @@ def timetable_at(robot: str, times: Sequence[float], services: Sequence[Service]
     timed = []
     for stop, seconds, opens, closes, name in services:
         arrive = free.get(stop.step, times[stop.step])
-        start = max(arrive, opens)
+        start = opens if opens > arrive else arrive
         free[stop.step] = leave = start + seconds
-        if is_before(closes, leave):
+        if leave > closes and is_before(closes, leave):
             raise InvalidPlanError(
                 f"{robot} finishes its stop in {stop.region} for job {stop.job} at {tidy(leave)} s, "
                 f"and it is due by {tidy(closes)} s."
             )
-        moments = tidy(arrive), tidy(leave), tidy(start)
-        timed.append(Stop(stop.step, stop.region, stop.action, stop.job, *moments, name))
+        arrived = tidy(arrive)
+        started = arrived if start == arrive else tidy(start)
+        timed.append(Stop(stop.step, stop.region, stop.action, stop.job, arrived, tidy(leave), started, name))
     return Timetable(list(times), timed, free.get(len(times) - 1, times[-1]))
 
 
@@ -100,7 +101,7 @@ def times_with_waits(
 def _finish(now: float, services: Iterable[Service]) -> float:
     """Give the time at which a robot that arrives now has made all its stops at one step."""
     for service in services:
-        now = max(now, service.opens) + service.seconds
+        now = (now if now > service.opens else service.opens) + service.seconds
     return now
 
 
