@@ -107,7 +107,7 @@ class OptionColumns:
             return fault and f"{show(heading)} is not taken for jobs' ids: {fault}"
         if option == "needs":
             words = (row.cells[index] for row in rows if row.cells[index].strip(",; "))
-            known = any(skill in self._skills for text in words for skill in read_skills(text))
+            known = any(skill in self._skills for text in words for skill in self._skills_in(text))
             if known or (self._skills and heading.casefold() == option):
                 return None
             return (
@@ -139,6 +139,14 @@ class OptionColumns:
                     return f"rows {first} and {row.number} both have {show(name)}."
         return None
 
+    def _skills_in(self, text: str) -> tuple[str, ...]:
+        """Read skills in the letter case that robots have them in, since spreadsheets add capitals."""
+        skills = []
+        for written in read_skills(text):
+            alike = [skill for skill in self._skills if skill.casefold() == written.casefold()]
+            skills.append(alike[0] if len(alike) == 1 else written)
+        return tuple(dict.fromkeys(skills))
+
     def _value(self, option: str, index: int, row: JobRow, advice: str = "") -> Any:
         """Read a cell. That of `id` gives an id for each of the row's jobs. `advice` ends any error."""
         heading = self._table.headings[index]
@@ -149,6 +157,8 @@ class OptionColumns:
             if option == "id":
                 names = [text] if row.jobs == 1 else [f"{text}-{each + 1}" for each in range(row.jobs)]
                 return [read_value(option, name, self._clock) for name in names]
+            if option == "needs":
+                return self._skills_in(text)
             if option in TIMES:
                 self._lost_formats.require_seconds(text, index)
             return read_value(option, text, self._clock, self._marks)

@@ -56,6 +56,7 @@ def test_every_option_is_a_column(caplog):
         ("from,to,size\na,b,1", "count=size", "carry(a, b)"),
         ("from,by\na,300", "by=", "work(a)"),
         ("from,needs\na,wings", None, "work(a, needs=wings)"),
+        ("from,Skill\na,Cold", None, "work(a, needs=cold)"),
         ("from,by\na,1.125", None, "work(a, by=1.125)"),
         ("from,after,by\na,14.30,300.75", None, "work(a, after=14.3, by=300.75)"),
         ("from,by\na,14.30 s", None, "work(a, by=14.3)"),
