@@ -56,9 +56,7 @@ function robotLine([name, at]) {
   return html(
     "li",
     {},
-    badge(name),
-    html("span", { class: "note" }, note),
-    isHalted && html("span", { class: "shut" }, "halted"),
+    html("div", {}, badge(name), html("span", { class: "note" }, note), isHalted && html("span", { class: "shut" }, " halted")),
     html("button", halting, verb),
     html("button", about, "Move"),
   );
