@@ -109,9 +109,8 @@ class Roadmap:
             self._entrances[region] = nodes.tolist()
         return self._entrances[region]
 
-    def some_entrances(self, region: str, most: int) -> list[int]:
-        """Choose at most `most` of a region's entrances, by farthest-point sampling."""
-        nodes = self.entrances(region)
+    def spread_out(self, nodes: list[int], most: int) -> list[int]:
+        """Choose at most `most` of these nodes, by farthest-point sampling."""
         if len(nodes) <= most:
             return nodes
         points = self.site.map.coordinates(nodes)

@@ -1,7 +1,6 @@
 """These arrays hold a problem as routing kernels take it.
 
-Each stop is made at a *station*: the points that lie in its regions. That loses nothing, because a stop may
-as well be made where the robot enters the region or already stands.
+Each stop is made at a *station*: the points that lie in its regions.
 """
 
 from collections.abc import Sequence
@@ -12,8 +11,9 @@ import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.problem.distance_matrix import DistanceMatrix, Tour
-from tamp_graph.problem.goals import End, Task, TaskStop
-from tamp_graph.site.region import Region
+from tamp_graph.problem.goals import End, Task, TaskStop, nodes_of
+from tamp_graph.problem.score import widened
+from tamp_graph.site.region import Place, Region
 
 
 class TaskArrays(NamedTuple):
@@ -39,6 +39,7 @@ class FleetArrays(NamedTuple):
     group: np.ndarray
     speed: np.ndarray
     capacity: np.ndarray
+    """The most loads that each can hold, were they the smallest."""
     travel: np.ndarray
     finish: np.ndarray
 
@@ -74,28 +75,46 @@ class ProblemData:
         arrays = self.matrix.arrays
         speeds = np.array([robot.speed for robot in robots], float)
         capacities = np.array([robot.capacity for robot in robots])
+        if "sizes" in self.problem.features:
+            sizes = np.sort([task.stops[0].load_change for task in self.tasks if task.carries])
+            capacities = sizes.cumsum().searchsorted([widened(room) for room in capacities], "right")
         return FleetArrays(arrays.group, speeds, capacities, arrays.travel, arrays.finish)
 
     @cached_property
     def stations(self) -> list[np.ndarray]:
         """The points of each station."""
-        nodes = np.array(self.matrix.points)
-        site = self.problem.site
-        regions = (Region(TaskStop(names).nodes(site)) for names in self._station_numbers)
-        return [region.holds(nodes).nonzero()[0] for region in regions]
+        return [self._points_in(nodes_of(self.problem.site, places)) for places in self._station_numbers]
 
     @cached_property
-    def _station_numbers(self) -> dict[tuple[str, ...], int]:
-        distinct = dict.fromkeys(stop.regions for task in self.tasks for stop in task.stops)
-        return {regions: number for number, regions in enumerate(distinct)}
+    def chargers(self) -> dict[int, Task]:
+        """The task of charging, by each point at which robots can. A node has one point at most."""
+        by_node = {
+            self.matrix.points[point]: (point, task)
+            for task in self.problem.charges
+            for point in self._points_in(task.stops[0].nodes(self.problem.site)).tolist()
+        }
+        return dict(by_node.values())
+
+    def _points_in(self, nodes: np.ndarray) -> np.ndarray:
+        """Find the points on these nodes."""
+        return Region(nodes).holds(self._nodes).nonzero()[0]
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return np.array(self.matrix.points)
+
+    @cached_property
+    def _station_numbers(self) -> dict[tuple[Place, ...], int]:
+        distinct = dict.fromkeys(stop.places for task in self.tasks for stop in task.stops)
+        return {places: number for number, places in enumerate(distinct)}
 
     def station(self, stop: TaskStop) -> int:
         """Give the number of the station at which a stop is made."""
-        return self._station_numbers[stop.regions]
+        return self._station_numbers[stop.places]
 
     def points(self, stop: TaskStop) -> np.ndarray:
         """Give the points at which a stop can be made."""
-        return self.stations[self._station_numbers[stop.regions]]
+        return self.stations[self.station(stop)]
 
     def required_stations(self) -> list[np.ndarray]:
         """Give the points of each station that every plan stops at."""
@@ -109,14 +128,14 @@ class ProblemData:
     def pack(self, tasks: Sequence[Task]) -> TaskArrays:
         """Put tasks into arrays. They may differ from the problem's own, but not in their stations."""
         allowed = np.zeros((len(tasks), self.robots), bool)
-        able: dict[float, list[bool]] = {}  # by the load that a task begins with, for a task of any robot
+        able: dict[tuple[float, frozenset[str]], list[bool]] = {}  # for a task of any robot
         for row, task in zip(allowed, tasks):
             if task.robot is not None:
                 row[task.robot] = self.problem.may_do(task.robot, task)
                 continue
-            if (load := task.stops[0].load_change) not in able:
-                able[load] = [self.problem.may_do(robot, task) for robot in range(self.robots)]
-            row[:] = able[load]
+            if (demand := (task.stops[0].load_change, task.needs)) not in able:
+                able[demand] = [self.problem.may_do(robot, task) for robot in range(self.robots)]
+            row[:] = able[demand]
         return TaskArrays(
             np.cumsum([0, *(len(task.stops) for task in tasks)]),
             np.array([self.station(stop) for task in tasks for stop in task.stops], np.int64),

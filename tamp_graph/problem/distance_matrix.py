@@ -3,11 +3,15 @@
 Avoided regions leave the map, and what remains must never be harmed by one more visit. Then a robot
 can take a shortest path from each goal to the next, whatever it passes on the way. Ends are modelled
 exactly: a robot finishes in one of a few *classes* of nodes, alike in which end goals they meet.
+
+A stop may as well be made where the robot enters its region, or already stands. Two kinds may not: a robot
+can cross a region while it waits for a window, and a charge lasts further if it comes later. Every node of
+their regions is a point.
 """
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,16 +25,20 @@ from tamp_graph.paths.shortest import path_to
 from tamp_graph.problem import measuring
 from tamp_graph.problem.evaluate import evaluate
 from tamp_graph.problem.goals import End, Goal, Task
-from tamp_graph.problem.model import Problem
+from tamp_graph.problem.model import Problem, RobotState
 from tamp_graph.problem.routes import Activity, Routes
 from tamp_graph.problem.score import Score
+from tamp_graph.problem.ways import Ways
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.runtime.search_monitor import SearchMonitor
+from tamp_graph.site.region import Place
 
 _CELLS_IN_TREES = 3_000_000
 _FEW_POINTS = 24
 _MIDDLING_MAP = 400_000
 _ROUGH_POINTS = 400
+_INNER_POINTS = 600
+_POINTS_OF_A_LARGE_CHARGER = 4
 _LONG_SECONDS = 0.4
 _SHARE_FOR_DISTANCES = 0.7
 _SECONDS_A_STEP = 3e-6
@@ -46,6 +54,8 @@ class Tour(NamedTuple):
     """The class that it finishes in."""
     activities: Sequence[Activity] = ()
     """What it does at each point. An engine for plain visits need not say."""
+    ways: Sequence[int] = ()
+    """Which way each leg takes, the last included, if the matrix has `ways`."""
 
 
 class BestTours(NamedTuple):
@@ -109,10 +119,18 @@ class DistanceMatrix:
                 concerns[row] = np.arange(len(group)) == goal.robot
         count = len(goals)
         may_finish = concerns[count:].T.astype(np.float32) @ in_class[count:].astype(np.float32) == 0
-        travel, finish = self._measure(monitor, rough)
+        travel, finish = self._measure(self.closures, monitor, rough)
         self.arrays = Matrices(
             group, travel, finish, may_finish, concerns[:count], at_point, in_class[:count]
         )
+        self.ways: Ways | None = None
+        """They are listed where speed limits meet resources."""
+        self.paced = travel, finish
+        """The same two for the quickest ways, by the kinds of `ways`."""
+        if problem.site.map.speed_limits is not None and problem.has_resources and problem.counts_time:
+            self.ways = Ways(problem, self.points, self.classes, monitor.budget.require_time)
+            self.paced = self._measure(self.ways.closures, monitor, rough)
+            self.is_exhaustive &= self.ways.is_whole
 
     def score(self, tours: Sequence[Tour]) -> Score:
         """Score tours by the matrix's distances."""
@@ -122,37 +140,63 @@ class DistanceMatrix:
             points = [robot, *tour.points]
             between = [travel.item(group, *leg) for leg in pairwise(points)]
             legs.append([*between, finish.item(group, points[-1], tour.final)])
+            if self.ways and tour.ways:
+                legs[-1] = self.ways.arrays.distance[list(tour.ways)].tolist()
         return self._score(tours, legs)
 
     def routes(self, tours: Sequence[Tour]) -> Routes:
         """Spell tours out as paths on the map. Those of a rough matrix may turn out to cost infinity."""
-        legs: list[list[float]] = [[] for _ in tours]
-        paths = [[start] for start in self.points[: len(tours)]]
-        for tour, path, own, group in zip(tours, paths, legs, self.arrays.group.tolist()):
-            ahead: list[list[int] | np.ndarray] = [[self.points[point]] for point in tour.points]
-            for targets in [*ahead, self.classes[tour.final]]:
-                cost, nodes = (
-                    self._leg(self.closures[group], path[-1], targets) if len(targets) else (0.0, [])
-                )
-                own.append(cost)
-                path += nodes
-        jobs = [[each for each in tour.activities if each.task.job is not None] for tour in tours]
-        return Routes(paths, jobs, self._score(tours, legs))
+        paths, legs, steps = zip(*(self._spelled(robot, tour) for robot, tour in enumerate(tours)))
+        placed = self.problem.has_resources
+        stops = [
+            [
+                activity._replace(step=step) if placed else activity
+                for activity, step in zip(tour.activities, own)
+                if not activity.task.is_passing
+            ]
+            for tour, own in zip(tours, steps)
+        ]
+        return Routes(list(paths), stops, self._score(tours, legs))
 
     def seconds_to_spell(self, distance: float) -> float:
         """Estimate how long routes of this length take to write out and check."""
         steps = distance / self.problem.roadmap.mean_step
         return _SECONDS_A_STEP * steps + _SECONDS_A_NEW_STEP * min(steps, self.problem.site.map.size)
 
+    def _spelled(self, robot: int, tour: Tour) -> tuple[list[int], list[float], list[int]]:
+        """Give a tour's path, and the cost and the last step of each of its legs."""
+        closure = self.closures[self.arrays.group.item(robot)]
+        ahead: list[list[int] | np.ndarray] = [[self.points[point]] for point in tour.points]
+        path = [self.points[robot]]
+        costs = []
+        steps = []
+        for leg, targets in enumerate([*ahead, self.classes[tour.final]]):
+            if self.ways and tour.ways:
+                cost = self.ways.arrays.distance.item(tour.ways[leg])
+                nodes = self.ways.path(robot, tour.points[leg - 1] if leg else robot, tour.ways[leg])
+            else:
+                cost, nodes = self._leg(closure, path[-1], targets) if len(targets) else (0.0, [])
+            path += nodes
+            costs.append(cost)
+            steps.append(len(path) - 1)
+        return path, costs, steps
+
     def _score(self, tours: Sequence[Tour], legs: Sequence[list[float]]) -> Score:
+        problem = self.problem
         distance = float(sum(map(sum, legs)))
-        if not self.problem.timed:
-            return Score(0.0, distance)
-        durations = (
-            evaluate(robot, [activity.stop for activity in tour.activities], own).duration
-            for robot, tour, own in zip(self.problem.robots, tours, legs)
+        makespan = max(map(self._duration, problem.robots, tours, legs)) if problem.timed else 0.0
+        if not problem.worth:
+            return Score(makespan, distance)
+        done = {activity.task.job for tour in tours for activity in tour.activities}
+        return Score(
+            makespan, distance, forgone=math.fsum(t.worth for t in problem.tasks if t.job not in done)
         )
-        return Score(max(durations, default=0.0), distance)
+
+    def _duration(self, robot: RobotState, tour: Tour, legs: list[float]) -> float:
+        seconds = None
+        if self.ways and tour.ways:
+            seconds = (self.ways.arrays.paced[list(tour.ways)] / robot.speed).tolist()
+        return evaluate(robot, [activity.stop for activity in tour.activities], legs, seconds).duration
 
     def _leg(self, closure: Closure, source: int, targets: list[int] | np.ndarray) -> tuple[float, list[int]]:
         roadmap = self.problem.roadmap
@@ -168,13 +212,13 @@ class DistanceMatrix:
         starts = self.problem.starts
         groups = len(self.closures)
         visited = [
-            (row, region)
+            (row, place)
             for row, goal in enumerate(self.problem.demands.goals)
             if isinstance(goal, Task)
             for stop in goal.stops
-            for region in stop.regions
+            for place in stop.places
         ]
-        entrances = {region: roadmap.entrances(region) for _, region in visited}
+        entrances = self._nodes_by_place(place for _, place in visited)
         count = len(starts) + sum(map(len, entrances.values()))
         size = self.problem.site.map.size
         few_enough = groups * count * size <= _CELLS_IN_TREES or (
@@ -199,19 +243,42 @@ class DistanceMatrix:
         self.complete = most is None and not rough
         """Otherwise what is proved of this problem says nothing about the mission."""
         if most:
-            entrances = {region: roadmap.some_entrances(region, most) for region in entrances}
+            entrances = {place: roadmap.spread_out(nodes, most) for place, nodes in entrances.items()}
 
-        index: dict[int, int] = {}
-        rows = [row for row, region in visited for _ in entrances[region]]
-        columns = [
-            index.setdefault(node, len(starts) + len(index))
-            for _, region in visited
-            for node in entrances[region]
-        ]
-        self.points = [*starts, *index]
+        nodes_used = dict.fromkeys(node for nodes in entrances.values() for node in nodes)
+        self.points = [*starts, *nodes_used]
+        index = {node: point for point, node in enumerate(nodes_used, len(starts))}
+        rows = [row for row, place in visited for _ in entrances[place]]
+        columns = [index[node] for _, place in visited for node in entrances[place]]
         at_point = np.zeros((len(self.problem.demands.goals), len(self.points)), bool)
         at_point[rows, columns] = True
         return at_point
+
+    def _nodes_by_place(self, places: Iterable[Place]) -> dict[Place, list[int]]:
+        """Give each place its entrances, and as far as there is room all nodes of those that need them."""
+        problem = self.problem
+        roadmap = problem.roadmap
+        nodes = {place: roadmap.entrances(place) if isinstance(place, str) else [place] for place in places}
+        self.is_exhaustive = True
+        """Whether every place to stop and every way is listed. Otherwise only bounds on distance are true."""
+        if not problem.has_resources:
+            return nodes
+        stops = (stop for task in [*problem.tasks, *problem.charges] for stop in task.stops)
+        needy = dict.fromkeys(
+            place for stop in stops if stop.earliest or stop.charges for place in stop.places
+        )
+        inner = {
+            place: np.setdiff1d(problem.site.region_at(place).nodes, nodes.get(place, ())).tolist()
+            for place in needy
+        }
+        self.is_exhaustive = (
+            sum(len(rest) - (place not in nodes) for place, rest in inner.items()) <= _INNER_POINTS
+        )
+        for place, rest in inner.items():
+            if self.is_exhaustive or place not in nodes:
+                some = rest if self.is_exhaustive else roadmap.spread_out(rest, _POINTS_OF_A_LARGE_CHARGER)
+                nodes[place] = [*nodes.get(place, ()), *some]
+        return nodes
 
     def _find_classes(self, goals: list[Goal], exact: bool) -> np.ndarray:
         """Group nodes by the end goals that they meet.
@@ -240,14 +307,14 @@ class DistanceMatrix:
             in_class[row, kind[inside] + (not exact)] = True
         return in_class
 
-    def _measure(self, monitor: SearchMonitor, rough: bool) -> tuple[np.ndarray, np.ndarray]:
-        shape = (len(self.closures), len(self.points), len(self.classes))
+    def _measure(self, closures: list[Closure], monitor: SearchMonitor, rough: bool) -> measuring.Tables:
+        shape = (len(closures), len(self.points), len(self.classes))
         classes = [c for c in self.classes if len(c)]
         limits.require_at_most(math.prod(shape), limits.MISSION_DISTANCES, "distances", "Mention fewer ends.")
-        way = measuring.from_table if self.problem.tasks else measuring.to_ends_only
+        way = measuring.from_table if self.problem.tasks or self.problem.charges else measuring.to_ends_only
         way = measuring.by_guessing if rough else measuring.from_trees if self._few else way
         travel, ends = zip(
-            *(way(self.problem.roadmap, closure, self.points, classes, monitor) for closure in self.closures)
+            *(way(self.problem.roadmap, closure, self.points, classes, monitor) for closure in closures)
         )
         finish = np.zeros(shape)
         finish[:, :, len(self.classes) - len(classes) :] = ends

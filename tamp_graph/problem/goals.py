@@ -37,7 +37,7 @@ class TaskStop(NamedTuple):
         return self.regions if self.pose_node is None else (self.pose_node,)
 
     def nodes(self, site: Site) -> np.ndarray:
-        return _nodes_of(site, self.places)
+        return nodes_of(site, self.places)
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -95,7 +95,7 @@ class End(Expression["Goal"]):
     """True for ending in *none* of the places."""
 
     def nodes(self, site: Site) -> np.ndarray:
-        nodes = _nodes_of(site, self.places)
+        nodes = nodes_of(site, self.places)
         if not self.outside:
             return nodes
         rest = site.map.free.copy()
@@ -161,6 +161,7 @@ def drawn_conjunctions(formula: GoalFormula, seed: int) -> list[GoalFormula]:
     return [drawn for drawn in dict.fromkeys(draw(merged) for _ in range(_DRAWS)) if drawn != FALSE]
 
 
-def _nodes_of(site: Site, places: tuple[Place, ...]) -> np.ndarray:
+def nodes_of(site: Site, places: tuple[Place, ...]) -> np.ndarray:
+    """Give the nodes of these places together, sorted."""
     parts = [site.region_at(place).nodes for place in places]
     return parts[0] if len(parts) == 1 else np.unique(np.concatenate(parts))

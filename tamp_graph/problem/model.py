@@ -135,6 +135,11 @@ class Problem:
         """Whether a route must be followed stop by stop, for its time, its load or its charge."""
         return not self.features.isdisjoint(("sizes", "windows", "battery", "worth"))
 
+    @property
+    def counts_time(self) -> bool:
+        """Whether it matters when things happen."""
+        return self.timed or "windows" in self.features
+
     @cached_property
     def charges(self) -> list[Task]:
         """The task of charging at each charger, if any robot has a battery."""

@@ -72,6 +72,14 @@ class Outcome(NamedTuple):
             return Outcome(routes, routes.score, True)
         return Outcome(routes, Score(0.0, solution.lower_bound or 0.0), False, solution.reason)
 
+    def or_better(self, other: "Outcome") -> "Outcome":
+        """Join what two searches of one problem have found. Of equal routes, the other's are kept."""
+        if other.exact or self.exact:
+            return other if other.exact else self
+        best = min(filter(None, (other.routes, self.routes)), key=lambda routes: routes.score, default=None)
+        bound = max(self.bound, other.bound)
+        return Outcome(best, bound, bool(best and bound.proves(best.score)))
+
     def claim(self, problem: Problem) -> Solution:
         """State the outcome in the user's names and positions, for the checker."""
         bound = None if self.exact else self.bound.minimized(problem.timed)

@@ -5,7 +5,7 @@ Both ways give the same results. `tiering` chooses between them, and numba loads
 
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from tamp_graph.runtime.search_monitor import loading
 from tamp_graph.runtime.tiering import current_tier
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+Record: TypeAlias = Any
+"""One item of an array of a `record_type`. To set a field of it changes the array."""
 
 
 class Kernel:

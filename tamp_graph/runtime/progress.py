@@ -29,16 +29,19 @@ class Progress:
         self._interpreted_before = seconds_interpreted()
         self._cost = math.inf
         self._distance = math.inf
+        self._forgone = math.inf
         self._gained_at = math.inf
         self._bound = 0.0
         self._rose_at = self._began
 
-    def record(self, cost: float, bound: float, distance: float) -> None:
+    def record(self, cost: float, bound: float, distance: float, forgone: float = 0.0) -> None:
         """Take in the best plan's cost, which is infinite for none, and a bound on it.
 
-        Where the cost is a makespan, a shorter `distance` is a gain too.
+        Where the cost is a makespan, a shorter `distance` is a gain too. So is any less worth `forgone`.
         """
-        if cost < self._cost * (1 - _LEAST_GAIN) or distance < self._distance * (1 - _LEAST_GAIN):
+        is_cheaper = cost < self._cost * (1 - _LEAST_GAIN) or distance < self._distance * (1 - _LEAST_GAIN)
+        if is_cheaper or (forgone < self._forgone and cost < math.inf):
+            self._forgone = forgone
             self._cost = cost
             self._distance = distance
             self._gained_at = self._budget.used

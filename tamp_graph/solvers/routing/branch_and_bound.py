@@ -83,7 +83,7 @@ class _BranchAndBound:
                 continue
             self._budget.require_time()
             best = self._best_score()
-            progress.record(best.minimized(timed), inherited.minimized(timed), best.distance)
+            progress.record(best.minimized(timed), inherited.minimized(timed), best.distance, best.forgone)
             if progress.has_stalled(PATIENCE_FOR_A_PROOF):
                 self._budget.stalled = True
                 return
@@ -157,7 +157,8 @@ class _BranchAndBound:
             return
         self._primal_heuristic_ran = True
         problem = self._problem
-        for formula in drawn_conjunctions(problem.formula, 0) if self._relaxing else [problem.formula]:
+        formulas = drawn_conjunctions(problem.formula, 0) if self._relaxing else [problem.formula]
+        for formula in () if problem.has_resources else formulas:  # guesses keep no limit
             rough = DistanceMatrix(problem.asking(formula), self._monitor, rough=True)
             if routes := rough_routes(ProblemData(rough), self._budget):
                 self._reserve = routes
@@ -182,6 +183,8 @@ class _BranchAndBound:
         def unordered(goal: Goal, wanted: bool) -> GoalFormula:
             if not isinstance(goal, Task) or goal.is_visit:
                 return literal(goal, wanted)
+            if goal.worth:
+                return TRUE
             away = [stop for stop in goal.stops if not site.regions[stop.regions[0]].holds_any(starts)]
             return join(And, [Task.visit(stop.regions, goal.robot) for stop in away])
 

@@ -23,20 +23,21 @@ class Subproblem(NamedTuple):
     problem: Problem
 
 
-def solve_in_parts(problem: Problem, monitor: SearchMonitor) -> Outcome:
-    """Solve each independent part of a problem, or else the whole."""
+def solve_in_parts(problem: Problem, monitor: SearchMonitor, *, hasty: bool = False) -> Outcome:
+    """Solve each independent part of a problem, or else the whole. `hasty` settles for a first plan."""
     if parts := independent_parts(problem):
-        return _joined(parts, _solve_apart([part.problem for part in parts], monitor))
-    return branch_and_bound(problem, monitor, hasty=False)
+        return _joined(parts, _solve_apart([part.problem for part in parts], monitor, hasty))
+    return branch_and_bound(problem, monitor, hasty=hasty)
 
 
 def independent_parts(problem: Problem) -> list[Subproblem]:
     """Split a problem into teams of robots that share no goal. There are none if it is best solved whole.
 
-    Under `time` a part need not hurry if another takes longer. That matters to no lone robot with set jobs.
+    Under `time` a part need not hurry if another takes longer. That matters to no lone robot with set jobs,
+    unless it has resources to keep.
     """
     terms = conjuncts(problem.formula)
-    if len(problem.robots) == 1 or len(terms) <= _FEW_TERMS:
+    if len(problem.robots) == 1 or len(terms) <= _FEW_TERMS or (problem.timed and problem.has_resources):
         return []
     team = {robot: [robot] for robot in range(len(problem.robots))}
     for_all = []
@@ -67,7 +68,7 @@ def independent_parts(problem: Problem) -> list[Subproblem]:
     ]
 
 
-def _solve_apart(parts: list[Problem], monitor: SearchMonitor) -> list[Outcome]:
+def _solve_apart(parts: list[Problem], monitor: SearchMonitor, hasty: bool) -> list[Outcome]:
     """Solve each part in haste, and then share the time left among those that are not settled."""
     budget = monitor.budget
     outcomes: list[Outcome] = []
@@ -82,17 +83,13 @@ def _solve_apart(parts: list[Problem], monitor: SearchMonitor) -> list[Outcome]:
     unsettled = [
         number
         for number, outcome in enumerate(outcomes)
-        if not (outcome.exact or (outcome.routes and parts[number].objective == "any"))
+        if not (outcome.exact or (outcome.routes and (hasty or parts[number].objective == "any")))
     ]
     for turn, number in enumerate(unsettled):
-        first = outcomes[number]
         with budget.sparing(budget.left * (1 - 1 / (len(unsettled) - turn))):
-            second = branch_and_bound(parts[number], monitor, hasty=False)
-        if not second.exact:
-            found = filter(None, (second.routes, first.routes))
-            best = min(found, key=lambda routes: routes.score, default=None)
-            second = Outcome(best, max(first.bound, second.bound), False)
-        outcomes[number] = second
+            outcomes[number] = outcomes[number].or_better(
+                branch_and_bound(parts[number], monitor, hasty=False)
+            )
     return outcomes
 
 
@@ -120,4 +117,6 @@ def _with_fleets_numbers(part: Subproblem, routes: Routes) -> list[tuple[list[in
 
 
 def _together(scores: list[Score]) -> Score:
-    return Score(max(score.makespan for score in scores), sum(score.distance for score in scores))
+    makespan = max(score.makespan for score in scores)
+    distance = sum(score.distance for score in scores)
+    return Score(makespan, distance, forgone=sum(score.forgone for score in scores))

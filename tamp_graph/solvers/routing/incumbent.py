@@ -62,6 +62,13 @@ class RoutingSearch:
         self.tours = tours
         self.bound = self.score = self.data.matrix.score(tours) if tours else IMPOSSIBLE
 
+    def take_labelled(self, found: BestTours) -> None:
+        """Take in the result of an engine that minimizes the whole score, and looks only for one as good."""
+        if found.exact and (found.tours or not self.tours):
+            self.settle(found.tours)
+        else:
+            self.offer(found.tours)
+
     def take(self, found: BestTours) -> None:
         """Take in the result of an engine that minimizes distance."""
         self.offer(found.tours)
@@ -84,7 +91,7 @@ class RoutingSearch:
         self._tick = self._tick or self.until_the_end.enter_context(self.monitor.stage("Searching"))
         best = min(self.best_known(), pending)
         bound = max(self.bound.minimized(timed), pending_bound)
-        self.progress.record(best.minimized(timed), bound, best.distance)
+        self.progress.record(best.minimized(timed), bound, best.distance, best.forgone)
         self.monitor.show(best.minimized(timed), bound if self.data.matrix.complete else 0.0)
         self._tick()
 

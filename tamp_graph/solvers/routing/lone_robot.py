@@ -15,6 +15,8 @@ def drive_to_end(problem: Problem) -> Outcome | None:
     """Solve a problem of one robot and nothing but ends and avoids. Gives None for any other."""
     if len(problem.robots) > 1 or problem.tasks or problem.demands.conditions or problem.paced:
         return None
+    if problem.has_resources:
+        return None
     (robot,) = problem.robots
     ends = [(goal, True) for goal in problem.demands.goals]
     bans = [(goal, False) for goal in problem.demands.banned_ends]

@@ -9,6 +9,7 @@ when its engine gives up.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from tamp_graph.runtime.tiering import require_compiled
 from tamp_graph.solvers.routing import assignment
 from tamp_graph.solvers.routing.bounds import circulation, ng_route, relaxations
 from tamp_graph.solvers.routing.exact import astar, single_robot_astar, subset_dp
+from tamp_graph.solvers.routing.exact.label_dp import LabelDp
 from tamp_graph.solvers.routing.exact.pattern_database import build_pattern_database
 from tamp_graph.solvers.routing.incumbent import RoutingSearch
 from tamp_graph.solvers.routing.lns.search import LargeNeighbourhoodSearch
@@ -35,6 +37,8 @@ _QUICK_ASTAR_STEPS = 30_000_000
 _ASTAR_STEPS_A_PAIR = 300_000  # of points: CP-SAT is quick on few points, and slow on many
 _QUICK_DP_STEPS = 100_000_000
 _MOST_DP_STEPS = 30_000_000_000
+_QUICK_LABELS = 40_000
+_MOST_LABELS = 12_000_000
 _STEPS_A_SECOND = 2e9  # at the very best
 _SECONDS_FOR_A_TREE = 0.3
 _LEAST_ASTAR_POINTS = 36
@@ -44,7 +48,8 @@ _MOST_CPSAT_POINTS = 1_200
 _VISITS: frozenset[Feature] = frozenset({"choices"})
 _TIMED_VISITS: frozenset[Feature] = frozenset({"choices", "makespan"})
 _SET_TASKS: frozenset[Feature] = frozenset({"order", "jobs", "loads", "makespan"})
-_TASKS: frozenset[Feature] = _SET_TASKS | {"choices"}
+_TASKS: frozenset[Feature] = _SET_TASKS | {"choices", "skills"}
+_RESOURCES: frozenset[Feature] = _TASKS | {"sizes", "windows", "battery", "worth"}
 
 
 def run_portfolio(
@@ -84,6 +89,21 @@ def _quick_astar(search: RoutingSearch) -> None:
 def _subset_dp(search: RoutingSearch) -> None:
     pause = search.pause if search.lns else lambda: None
     search.settle(subset_dp.SubsetDp(search.data).run(pause, search.score.makespan))
+
+
+def _quick_label_dp(search: RoutingSearch) -> None:
+    search.take_labelled(LabelDp(search.data).run(_QUICK_LABELS, IMPOSSIBLE, np.zeros(1, bool), lambda: None))
+
+
+def _label_dp(search: RoutingSearch) -> None:
+    stop = np.zeros(1, bool)
+
+    def require_going() -> None:
+        if stop[0]:
+            raise OutOfTime
+
+    run = partial(LabelDp(search.data).run, _MOST_LABELS, search.score, stop, require_going)
+    search.take_labelled(run_watched(run, search.pause, lambda: stop.fill(True)))
 
 
 def _hardest_task(search: RoutingSearch) -> None:
@@ -174,7 +194,14 @@ def _for_half_the_time(search: RoutingSearch, run: Callable[[np.ndarray], BestTo
     search.proof_in_reach = not search.budget.is_stalling()
 
 
+def _may_bound(search: RoutingSearch) -> bool:
+    """Whether there is a plan to steer a bound by. One that forgoes worth is judged by that alone."""
+    return bool(search.tours) and not search.score.forgone
+
+
 def _subset_dp_pays(search: RoutingSearch) -> bool:
+    if search.problem.has_resources:
+        return False
     steps = subset_dp.SubsetDp(search.data).steps
     affordable = min(_MOST_DP_STEPS, search.budget.left * _STEPS_A_SECOND)
     if search.problem.features <= _VISITS:
@@ -202,23 +229,37 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
         _TASKS,
         fits=lambda s: subset_dp.SubsetDp(s.data).steps <= _QUICK_DP_STEPS,
     ),
+    Engine(
+        "quick_label_dp",
+        _quick_label_dp,
+        _RESOURCES,
+        fits=lambda s: s.problem.has_resources and LabelDp(s.data).steps <= _QUICK_DP_STEPS,
+    ),
     Engine("hardest_task", _hardest_task),
     Engine("assignment_bound", _assignment_bound, pays=lambda s: assignment.pays(s.data)),
     Engine("insertion", _insertion),
     Engine("lns_round", _lns_round),
     Engine("start_lns", _start_lns, pays=lambda s: not (s.hasty and s.tours)),
-    Engine("held_karp", _held_karp, pays=lambda s: bool(s.tours) and s.budget.left > _SECONDS_FOR_A_TREE),
+    Engine(
+        "label_dp",
+        _label_dp,
+        _RESOURCES,
+        fits=lambda s: s.problem.has_resources and LabelDp(s.data).steps < np.inf,
+        pays=lambda s: not s.hasty and LabelDp(s.data).steps <= _MOST_DP_STEPS,
+        patience=PATIENCE_FOR_A_PROOF,
+    ),
+    Engine("held_karp", _held_karp, pays=lambda s: _may_bound(s) and s.budget.left > _SECONDS_FOR_A_TREE),
     Engine(
         "circulation",
         _circulation,
-        fits=lambda s: bool(s.tours) and circulation.fits(s.data),
+        fits=lambda s: _may_bound(s) and circulation.fits(s.data),
         pays=lambda s: not _subset_dp_pays(s) or subset_dp.SubsetDp(s.data).steps > _STEPS_A_SECOND,
         patience=PATIENCE_FOR_A_BOUND,
     ),
     Engine(
         "ng_route",
         _ng_route,
-        fits=lambda s: bool(s.tours) and ng_route.fits(s.data),
+        fits=lambda s: _may_bound(s) and ng_route.fits(s.data),
         pays=lambda s: ng_route.pays(s.data) and not _subset_dp_pays(s),
     ),
     Engine(

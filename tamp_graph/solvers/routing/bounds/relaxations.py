@@ -8,9 +8,10 @@ from tamp_graph.mission.syntax import And, Or
 from tamp_graph.problem.data import ProblemData
 from tamp_graph.problem.evaluate import duration_of
 from tamp_graph.problem.goals import End, GoalFormula, Task
-from tamp_graph.problem.score import IMPOSSIBLE, TOLERANCE, Score
+from tamp_graph.problem.score import IMPOSSIBLE, TOLERANCE, Score, widened
 from tamp_graph.solvers.routing.bounds.held_karp import tree_bound
 from tamp_graph.solvers.routing.bounds.hungarian import least_assignment
+from tamp_graph.solvers.routing.lone_tasks import LoneTasks
 
 
 def bound_by_tasks(data: ProblemData) -> Score:
@@ -22,13 +23,21 @@ def bound_by_tasks(data: ProblemData) -> Score:
         return IMPOSSIBLE
     longest: dict[GoalFormula, float] = {}
     added: dict[GoalFormula, float] = {}
+    lone = LoneTasks(data) if data.problem.has_resources else None
+    hopeless = set(lone.hopeless()) if lone else set()
     for task, allowed in zip(data.tasks, data.task_arrays.allowed):
+        if task.worth:
+            continue
         distances = _alone(data, task, allowed, finishing)
         longest[task] = duration_of(distances, task.dwell, speeds).min()
-        added[task] = (distances - idle).min()
+        added[task] = np.inf if task in hopeless else (distances - idle).min()
+        if lone:
+            longest[task] = lone.times(task).duration.min()
     if (distance := idle.sum() + _least(data.problem.merged, added)) == np.inf:
         return IMPOSSIBLE
     makespan = max(_least(data.problem.merged, longest), duration_of(idle, 0.0, speeds).max())
+    if makespan > widened(data.problem.finish_by):
+        return IMPOSSIBLE
     return with_distance(data, Score(float(makespan) if data.problem.timed else 0.0, 0.0), distance)
 
 
@@ -58,6 +67,8 @@ def with_distance(data: ProblemData, bound: Score, distance: float) -> Score:
         (distance + dwell * speeds.min()) / speeds.sum(),
         duration_of(distance, dwell, speeds.max()) / len(speeds),
     )
+    if shared * (1 - 1000 * TOLERANCE) > data.problem.finish_by:
+        return IMPOSSIBLE
     return Score(max(bound.makespan, float(shared)) if data.problem.timed else 0.0, distance)
 
 

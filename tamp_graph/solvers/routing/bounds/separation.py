@@ -19,8 +19,8 @@ def separation_bound(problem: Problem, budget: Budget, seconds: float) -> Score:
     network = problem.roadmap.network(Closure(closed=problem.closed))
     choices: list[tuple[Place, ...]] = []
     for part in conjuncts(problem.formula):
-        if isinstance(part, Task):
-            choices += [stop.regions for stop in part.stops]
+        if isinstance(part, Task) and not part.worth:
+            choices += [stop.places for stop in part.stops]
         elif isinstance(part, End) and not part.outside:
             choices.append(part.places)
     places = dict.fromkeys(choice[0] for choice in choices if len(choice) == 1)

@@ -10,6 +10,7 @@ import numpy as np
 from tamp_graph.problem.data import FleetArrays, TaskArrays
 from tamp_graph.problem.evaluate import duration_of
 from tamp_graph.runtime.compiled import inlined, inner_kernel
+from tamp_graph.solvers.routing.lns.limits import RouteLimits
 
 ABSENT = -1
 
@@ -30,7 +31,7 @@ class Candidate(NamedTuple):
     distance: np.ndarray
     """[robot]"""
     dwell: np.ndarray
-    """[robot]"""
+    """[robot]: its seconds beyond those of driving that distance at its speed."""
     bans: np.ndarray
     """[robot, class]: how many of the ends in the plan keep the robot from finishing there."""
 
@@ -57,6 +58,8 @@ class ItemArrays(NamedTuple):
     load_change: np.ndarray
     """[stop]"""
     required: np.ndarray
+    """[item]"""
+    worth: np.ndarray
     """[item]"""
     remoteness: np.ndarray
     """[item]: how far it is from the nearest robot."""
@@ -86,6 +89,8 @@ class SoftObjective(NamedTuple):
     target: float
     softness: float
     """The lateness at which the penalty has doubled its slope."""
+    price: float = 0.0
+    """Of a unit of worth that is forgone."""
 
 
 class LnsData(NamedTuple):
@@ -96,6 +101,8 @@ class LnsData(NamedTuple):
     ends: EndArrays
     items: ItemArrays
     nearest_points: NearestPoints
+    limits: RouteLimits | None
+    """None for a problem without resources. Kernels take it as an argument, and numba drops what it guards."""
 
 
 @inner_kernel

@@ -85,7 +85,7 @@ def satisfy(
             _choose(trees, first, end)
             _insert_chosen(data, candidate, trees, first, end, objective, insertion, rng)
     for item in range(len(trees.needed)):
-        trees.needed[item] = data.items.required[item]
+        trees.needed[item] = data.items.required[item] or data.items.worth[item] > 0
     for tree in range(count):
         false += not _holds(candidate, trees, trees.first_node[tree], trees.first_node[tree + 1])
     for node in range(len(trees.item)):

@@ -12,6 +12,7 @@ from tamp_graph.problem.data import ProblemData
 from tamp_graph.problem.distance_matrix import Tour
 from tamp_graph.problem.goals import Goal, GoalFormula, Task
 from tamp_graph.problem.routes import Activity
+from tamp_graph.solvers.routing.labelled_routes import LabelledRoutes, Labeller, chains_of
 from tamp_graph.solvers.routing.lns.candidate import (
     ABSENT,
     Candidate,
@@ -22,9 +23,12 @@ from tamp_graph.solvers.routing.lns.candidate import (
 )
 from tamp_graph.solvers.routing.lns.conditions import Conditions, pack_conditions
 from tamp_graph.solvers.routing.lns.insertion import InsertionTable
+from tamp_graph.solvers.routing.lns.limits import limits_of
 
 _STOPS_ALWAYS_SWAPPED = 50  # with more, swapping in every step would take most of the time
 _STOPS_OF_FEW_LOADS = 100
+_LABELS_TO_POLISH = 20_000
+_LABELS_TO_SPARE = 10  # times what the search had, which could tell when no charge was needed
 
 
 class Encoding:
@@ -36,6 +40,7 @@ class Encoding:
         needed, precedes = _with_shared_visits(data)
         optional = data.tasks[len(data.required_tasks) :]
         self._tasks = [*needed, *optional]
+        self._labeller = Labeller(data, self._tasks) if data.problem.has_resources else None
         signs = {signed for condition in conditions for signed in literals(condition)}
         ends = [
             (row, wanted)
@@ -87,7 +92,9 @@ class Encoding:
         return InsertionTable(np.zeros(longest), by_stop[0], by_gap[0], by_gap[1], by_stop[1], by_stop[2])
 
     def tours(self, candidate: Candidate) -> list[Tour]:
-        """Read a candidate's routes as tours."""
+        """Read a candidate's routes as tours, each with the best points for its order."""
+        if self._labeller:
+            return self._labelled_tours(self._labeller, candidate)
         fleet = self.arrays.fleet
         task_of = self.arrays.items.task_of.tolist()
         first_stop = self.arrays.tasks.first_stop.tolist()
@@ -101,7 +108,30 @@ class Encoding:
             costs = fleet.finish[fleet.group[robot], points[-1] if points else robot]
             allowed = self._data.may_finish[robot] & (candidate.bans[robot] == 0)
             tours.append(Tour(points, int(np.where(allowed, costs, np.inf).argmin()), activities))
-        return tours
+        return [self._data.with_best_points(*each) for each in enumerate(tours)]
+
+    def _labelled_tours(self, labeller: Labeller, candidate: Candidate) -> list[Tour]:
+        """Give each route its points, ways and charges: the shortest that keep the least makespan."""
+        found = [self._label(labeller, candidate, robot) for robot in range(self._data.robots)]
+        makespan = max(routes.field("time").min() for routes in found) if self._data.problem.timed else np.inf
+        return [labeller.tour(routes, routes.shortest_within(makespan)) for routes in found]
+
+    def _label(self, labeller: Labeller, candidate: Candidate, robot: int) -> LabelledRoutes:
+        """Label a route's order with every point and charger, or if that is too much, as the search did."""
+        limits = self.arrays.limits
+        assert limits
+        stops = candidate.stops[robot, : candidate.length[robot]]
+        finals = np.flatnonzero(self._data.may_finish[robot] & (candidate.bans[robot] == 0))
+        labeller.resources = labeller.resources._replace(
+            chargers=np.array(list(self._data.chargers), np.int64)
+        )
+        routes = labeller.routes(robot, chains_of([stops], [True], finals), _LABELS_TO_POLISH)
+        if not routes:
+            labeller.resources = labeller.resources._replace(chargers=limits.resources.chargers)
+            most = _LABELS_TO_POLISH + _LABELS_TO_SPARE * (len(limits.pool.labels) + len(stops))
+            routes = labeller.routes(robot, chains_of([stops], [True], finals, candidate.point), most)
+        assert routes
+        return routes
 
     def _pack(self, ends: list[tuple[int, bool]], required: np.ndarray, precedes: np.ndarray) -> LnsData:
         data = self._data
@@ -113,7 +143,11 @@ class Encoding:
         finals = np.nonzero(data.may_finish)[1].copy()
         bans = matrices.in_class[rows] != wanted[:, None]
 
-        load_change = np.array([stop.load_change for task in self._tasks for stop in task.stops], np.int64)
+        load_change = np.sign([stop.load_change for task in self._tasks for stop in task.stops]).astype(
+            np.int64
+        )
+        worth = np.array([task.worth for task in self._tasks] + [0.0] * len(ends))
+        limits = limits_of(data, self._labeller, len(required)) if self._labeller else None
         robots = np.arange(data.robots)
         nearest = matrices.travel[matrices.group, robots].min(axis=0)
         away = [nearest[points].min(initial=np.inf) for points in data.stations]
@@ -126,12 +160,12 @@ class Encoding:
         sample = matrices.travel[0, ::every, ::every]
         two_way = bool(np.allclose(sample, sample.T, rtol=0.05))
         swap_chance = 0.0 if two_way else (_STOPS_ALWAYS_SWAPPED / max(1, len(task_of))) ** 2
-        few_loads = bool(load_change.any()) and len(task_of) <= _STOPS_OF_FEW_LOADS
+        few_loads = bool(load_change.any()) and len(task_of) <= _STOPS_OF_FEW_LOADS and not limits
         items = ItemArrays(
-            task_of, load_change, required, remoteness, precedes, swap_chance, two_way, few_loads
+            task_of, load_change, required, worth, remoteness, precedes, swap_chance, two_way, few_loads
         )
         ending = EndArrays(first_final, finals, bans, matrices.concerns[rows], wanted)
-        return LnsData(data.fleet, tasks, ending, items, _nearest_points(data))
+        return LnsData(data.fleet, tasks, ending, items, _nearest_points(data), limits)
 
 
 def _nearest_points(data: ProblemData) -> NearestPoints:
@@ -166,7 +200,7 @@ def _with_shared_visits(data: ProblemData) -> tuple[list[Task], np.ndarray]:
         else:
             others.append(task)
     unchanged = data.required_tasks, np.zeros((0, 0), bool)
-    if not any(orders.values()) or max(uses.values()) == 1:
+    if data.problem.has_resources or not any(orders.values()) or max(uses.values()) == 1:
         return unchanged
     try:
         ordered = list(TopologicalSorter(orders).static_order())

@@ -18,6 +18,9 @@ from tamp_graph.solvers.routing.lns.candidate import (
     measure,
     points_of,
 )
+from tamp_graph.solvers.routing.lns.limited_insertion import cheapest_placing, keeps_time
+from tamp_graph.solvers.routing.lns.limits import RouteLimits
+from tamp_graph.solvers.routing.lns.profile import allows_end, follow
 from tamp_graph.solvers.routing.lns.ruin import apply_bans
 
 _BLINK_RATE = 0.01
@@ -51,11 +54,33 @@ def cheapest_insertion(
     rng: np.ndarray,
 ) -> tuple[float, int]:
     """Find the least energy that an item adds, and its robot. `only` is the one to try, or `ABSENT`."""
-    fleet = data.fleet
-    tasks = data.tasks
     end = item - len(data.tasks.dwell)
     if end >= 0:
         return _cheapest_end(data, candidate, end, objective, rng)
+    return _cheapest_task(data, data.limits, candidate, item, only, objective, insertion, rng)
+
+
+@inner_kernel
+def _cheapest_task(
+    data: LnsData,
+    limits: RouteLimits | None,
+    candidate: Candidate,
+    item: int,
+    only: int,
+    objective: SoftObjective,
+    insertion: InsertionTable,
+    rng: np.ndarray,
+) -> tuple[float, int]:
+    fleet = data.fleet
+    tasks = data.tasks
+    if limits is not None:
+        placing = cheapest_placing(data, limits, candidate, item, only, objective, rng)
+        if placing == ABSENT:
+            return np.inf, ABSENT
+        for stop in range(tasks.first_stop[item + 1] - tasks.first_stop[item]):
+            insertion.gap[stop] = limits.placings.gap[placing, stop]
+            insertion.point[stop] = limits.placings.point[placing, stop]
+        return limits.placings.best[placing].cost, np.int64(limits.placings.best[placing].robot)
     least = np.inf
     chosen = ABSENT
     stop = tasks.first_stop[item]
@@ -69,7 +94,7 @@ def cheapest_insertion(
             if simple:
                 added = _cheapest_gap(data, candidate, item, robot, insertion, rng)
             else:
-                added = _cheapest_placing(data, candidate, item, robot, insertion, rng)
+                added = _cheapest_gaps(data, candidate, item, robot, insertion, rng)
             cost = energy(objective, distance + added, dwell + tasks.dwell[item], speed) - energy(
                 objective, distance, dwell, speed
             )
@@ -111,6 +136,7 @@ def insert(data: LnsData, candidate: Candidate, item: int, robot: int, insertion
     candidate.distance[robot] += change + last_leg(data, candidate, robot)
     if not candidate.distance[robot] < np.inf:
         measure(data, candidate, robot)
+    follow(data, data.limits, candidate, robot)
 
 
 @inner_kernel
@@ -125,7 +151,7 @@ def _shift(route: np.ndarray, first: int, end: int, by: int) -> None:
 def _cheapest_gap(
     data: LnsData, candidate: Candidate, task: int, robot: int, insertion: InsertionTable, rng: np.ndarray
 ) -> float:
-    """Do `_cheapest_placing` for one stop at one point, where costs are symmetric.
+    """Do `_cheapest_gaps` for one stop at one point, where costs are symmetric.
 
     By the triangle rule a gap adds at least twice the way to its far end, less twice its length.
     """
@@ -151,7 +177,7 @@ def _cheapest_gap(
 
 
 @inner_kernel
-def _cheapest_placing(
+def _cheapest_gaps(
     data: LnsData, candidate: Candidate, task: int, robot: int, insertion: InsertionTable, rng: np.ndarray
 ) -> float:
     """Find the least distance that the task adds to the route, in one pass over its gaps.
@@ -258,6 +284,8 @@ def _cheapest_end(
             dwell = candidate.dwell[robot]
             speed = data.fleet.speed[robot]
             added = _added_by_end(data, candidate, end, robot)
+            if added > 0 and not allows_end(data, data.limits, candidate, end, robot):
+                added = np.inf
             cost = energy(objective, distance + added, dwell, speed) - energy(
                 objective, distance, dwell, speed
             )
@@ -302,8 +330,10 @@ def choose_points(data: LnsData, candidate: Candidate, robot: int) -> None:
         least = np.inf
         for point in points_of(data.tasks, stop):
             back = travel[point, there] if position + 1 < length else finishing(finish[point], finals, bans)
-            if travel[here, point] + back < least:
-                least = travel[here, point] + back
+            through = travel[here, point] + back
+            if through < least and keeps_time(data, data.limits, candidate, robot, position, point):
+                least = through
                 candidate.point[stop] = point
         here = candidate.point[stop]
     measure(data, candidate, robot)
+    follow(data, data.limits, candidate, robot)

@@ -20,8 +20,11 @@ from tamp_graph.solvers.routing.lns.candidate import (
 from tamp_graph.solvers.routing.lns.conditions import Conditions, satisfy
 from tamp_graph.solvers.routing.lns.cross_exchange import CutRoute, cross_exchange
 from tamp_graph.solvers.routing.lns.insertion import InsertionTable, cheapest_insertion, choose_points, insert
+from tamp_graph.solvers.routing.lns.limits import RouteLimits
+from tamp_graph.solvers.routing.lns.profile import follow, refresh_profiles
 from tamp_graph.solvers.routing.lns.ruin import ruin
 from tamp_graph.solvers.routing.lns.sop_exchange import sop_3_exchange
+from tamp_graph.solvers.routing.lns.worth import forgone, insert_worthy
 
 _FORCED_ROBOT = 0.1
 _PROMISING_RISE = 10  # temperatures
@@ -68,14 +71,16 @@ def iterate(
     with_bans = len(data.ends.wanted) > 0
     for robot in range(len(current.length)):
         measure(data, current, robot)
+        follow(data, data.limits, current, robot)
     level = _total_energy(data, current, objective)
     for step in range(steps):
         copy_candidate(current, trial, with_bans)
+        refresh_profiles(data, data.limits, trial)
         ruin(data, trial, state.ruined, state.rng)
         missing = _recreate(data, trees, state, insertion, objective)
         rise = _total_energy(data, trial, objective) - level
         if data.items.few_loads and rise != 0 and rise < _PROMISING_RISE * temperature:
-            _exchange_segments(data, state, objective)
+            _exchange_segments(data, data.limits, state, objective)
             rise = _total_energy(data, trial, objective) - level
         state.rises[step % len(state.rises)] = rise
         if missing < state.missing[1] or (
@@ -83,10 +88,35 @@ def iterate(
         ):
             copy_candidate(trial, state.best, with_bans)
             state.missing[1] = missing
-        tolerated = np.inf if missing else -temperature * math.log(1 - draw(state.rng))
-        if missing < state.missing[0] or (missing == state.missing[0] and rise <= tolerated):
+        if _accepts(data, data.limits, state, missing, rise, temperature):
             copy_candidate(trial, current, with_bans)
             state.missing[0], level = missing, _total_energy(data, current, objective)
+
+
+@inner_kernel
+def _accepts(
+    data: LnsData, limits: RouteLimits | None, state: LnsState, missing: int, rise: float, temperature: float
+) -> bool:
+    """Tell whether the trial takes the place of the current candidate.
+
+    Where limits keep items out, SISR's fleet minimization also accepts a trial that misses items which have
+    been missing less often. So the items that are hard to place come to be placed first.
+    """
+    if missing < state.missing[0]:
+        return True
+    if limits is not None and state.missing[0]:
+        more_absences = 0.0
+        for item in range(len(limits.absences)):
+            if data.items.required[item]:
+                was_absent = state.current.owner[item] == ABSENT
+                limits.absences[item] += was_absent
+                more_absences += limits.absences[item] * (
+                    int(state.trial.owner[item] == ABSENT) - int(was_absent)
+                )
+        if more_absences:
+            return more_absences < 0
+    tolerated = np.inf if missing else -temperature * math.log(1 - draw(state.rng))
+    return missing == state.missing[0] and rise <= tolerated
 
 
 @inner_kernel
@@ -117,19 +147,41 @@ def _recreate(
         only = ABSENT
     if len(trees.item):
         missing += satisfy(data, candidate, trees, objective, insertion, rng, state.most_inserted)
+    insert_worthy(data, data.limits, candidate, objective, insertion, state.keys, rng)
     swapping = draw(rng) < data.items.swap_chance
     for robot in range(robots):
         if candidate.distance[robot] != state.current.distance[robot]:
             if swapping:
-                sop_3_exchange(data, candidate, robot, state.held_back)
+                _swap_segments(data, data.limits, state, robot)
             if len(data.tasks.points) >= len(data.tasks.first_point):
                 choose_points(data, candidate, robot)
-    return missing
+    return missing + _count_broken(data.limits, candidate)
 
 
 @inner_kernel
-def _exchange_segments(data: LnsData, state: LnsState, objective: SoftObjective) -> None:
+def _count_broken(limits: RouteLimits | None, candidate: Candidate) -> int:
+    """Count the routes that do not keep their limits."""
+    broken = 0
+    if limits is not None:
+        for distance in candidate.distance:
+            broken += distance == np.inf
+    return broken
+
+
+@inner_kernel
+def _swap_segments(data: LnsData, limits: RouteLimits | None, state: LnsState, robot: int) -> None:
+    """Swap segments within a route. Like the exchanges between routes, that knows nothing of limits."""
+    if limits is None:
+        sop_3_exchange(data, state.trial, robot, state.held_back)
+
+
+@inner_kernel
+def _exchange_segments(
+    data: LnsData, limits: RouteLimits | None, state: LnsState, objective: SoftObjective
+) -> None:
     """Improve the trial's changed routes by exchanging segments: with other routes, and then within each."""
+    if limits is not None:
+        return
     trial = state.trial
     before = state.current.distance
     group = data.fleet.group
@@ -140,7 +192,7 @@ def _exchange_segments(data: LnsData, state: LnsState, objective: SoftObjective)
                 cross_exchange(data, trial, robot, other, objective, state.cut_routes)
     for robot in range(len(before)):
         if trial.distance[robot] != before[robot]:
-            sop_3_exchange(data, trial, robot, state.held_back)
+            _swap_segments(data, limits, state, robot)
 
 
 @inner_kernel
@@ -163,7 +215,7 @@ def _queue_absent(data: LnsData, state: LnsState) -> int:
 
 @inner_kernel
 def _total_energy(data: LnsData, candidate: Candidate, objective: SoftObjective) -> float:
-    total = 0.0
+    total = objective.price * forgone(data, candidate) if objective.price else 0.0
     for robot in range(len(candidate.length)):
         total += energy(objective, candidate.distance[robot], candidate.dwell[robot], data.fleet.speed[robot])
     return total
@@ -171,7 +223,12 @@ def _total_energy(data: LnsData, candidate: Candidate, objective: SoftObjective)
 
 @inner_kernel
 def _is_better(data: LnsData, candidate: Candidate, other: Candidate, objective: SoftObjective) -> bool:
-    """Whether a candidate beats another, by makespan if there is a target and then by distance."""
+    """Whether a candidate beats another: by worth, by makespan if there is a target, and then by distance."""
+    if objective.price:
+        lost = forgone(data, candidate)
+        other_lost = forgone(data, other)
+        if abs(lost - other_lost) > _ROUNDING * other_lost:
+            return lost < other_lost
     makespan, distance = _score(data, candidate)
     other_makespan, other_distance = _score(data, other)
     if objective.target < np.inf and abs(makespan - other_makespan) > _ROUNDING * other_makespan:

@@ -5,6 +5,8 @@ import numpy as np
 from tamp_graph.runtime.compiled import inner_kernel
 from tamp_graph.runtime.random_numbers import draw
 from tamp_graph.solvers.routing.lns.candidate import ABSENT, Candidate, LnsData, last_leg, measure
+from tamp_graph.solvers.routing.lns.limits import RouteLimits
+from tamp_graph.solvers.routing.lns.profile import follow
 
 _STOPS_REMOVED = 12  # on average
 _LONGEST_STRING = 12
@@ -38,6 +40,19 @@ def ruin(data: LnsData, candidate: Candidate, ruined: np.ndarray, rng: np.ndarra
         for _ in range(1 + int(draw(rng) * 4)):
             remove(data, candidate, tasks + int(draw(rng) * ends))
     close_gaps(data, candidate)
+    _empty_overloaded(data, data.limits, candidate)
+
+
+@inner_kernel
+def _empty_overloaded(data: LnsData, limits: RouteLimits | None, candidate: Candidate) -> None:
+    """Empty each route that the ruin has broken, as it does by leaving a load aboard that was dropped."""
+    if limits is None:
+        return
+    for robot in range(len(candidate.length)):
+        if candidate.length[robot] and candidate.distance[robot] == np.inf:
+            for stop in candidate.stops[robot, : candidate.length[robot]]:
+                remove(data, candidate, data.items.task_of[stop])
+            close_gaps(data, candidate)
 
 
 @inner_kernel
@@ -61,6 +76,7 @@ def apply_bans(data: LnsData, candidate: Candidate, end: int, owner: int, change
             for final in range(candidate.bans.shape[1]):
                 candidate.bans[robot, final] += change * data.ends.bans[end, final]
             measure(data, candidate, robot)
+            follow(data, data.limits, candidate, robot)
 
 
 @inner_kernel
@@ -84,6 +100,7 @@ def close_gaps(data: LnsData, candidate: Candidate) -> None:
         if kept < candidate.length[robot]:
             candidate.length[robot] = kept
             candidate.distance[robot] = distance + last_leg(data, candidate, robot)
+            follow(data, data.limits, candidate, robot)
 
 
 @inner_kernel

@@ -25,7 +25,7 @@ from tamp_graph.problem.routes import Routes
 from tamp_graph.problem.score import IMPOSSIBLE, NO_BOUND, Score
 from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.solvers.routing import assignment
-from tamp_graph.solvers.routing.lns.candidate import Candidate, SoftObjective
+from tamp_graph.solvers.routing.lns.candidate import ABSENT, Candidate, SoftObjective
 from tamp_graph.solvers.routing.lns.cross_exchange import empty_cut_route
 from tamp_graph.solvers.routing.lns.encoding import Encoding
 from tamp_graph.solvers.routing.lns.iteration import LnsState, iterate
@@ -38,6 +38,7 @@ _FINISHES_AT_ONCE = 30_000_000  # that one step may try, as each insertion tries
 _LEAST_INSERTED = 30  # in one step, which is more than most ruins remove
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
 _HEAD_START = 0.5  # seconds, in which a quick proof has the machine to itself
+_PRICE_OF_WORTH = 5.0
 _SECONDS_FOR_ROUGH_ROUTES = 0.15
 _ALL_MISSING = np.iinfo(np.int64).max
 
@@ -144,8 +145,7 @@ class LargeNeighbourhoodSearch:
         return self._score() if self.has_plan else IMPOSSIBLE
 
     def best_tours(self) -> list[Tour] | None:
-        tours = self._encoding.tours(self._state.best) if self.has_plan else []
-        return [self._data.with_best_points(*each) for each in enumerate(tours)] or None
+        return self._encoding.tours(self._state.best) if self.has_plan else None
 
     def construct(self, pause: Pause, ends: assignment.EndAssignment | None = None) -> None:
         """Build a first plan by insertion, around any assigned ends, unless a few hundred tries give none."""
@@ -164,6 +164,8 @@ class LargeNeighbourhoodSearch:
         self._round_steps = max(steps, min(2 * steps, longest))
         if steps == self._round_steps and self._typical_rise is not None:
             self._restart()
+        if self._encoding.arrays.limits and not self._complete(steps, pause):
+            return
         if self._typical_rise is None:
             self._typical_rise = self._descend(pause)
         time_for = self._budget.left * self._steps_a_second if to_the_limit else math.inf
@@ -219,11 +221,26 @@ class LargeNeighbourhoodSearch:
             done += at_once
         self._steps_a_second = max(1, done) / max(1e-9, self._budget.used - started)
 
+    def _complete(self, steps: int, pause: Pause) -> bool:
+        """Search for a candidate that misses nothing, and go back to the best plan if that takes too long."""
+        at_once = min(self._at_once, 100)
+        for _ in range(0, steps, at_once):
+            if not self._state.missing[0]:
+                return True
+            pause()
+            self._step(0.0, 1 if self._state.missing[0] == _ALL_MISSING else at_once, settling=False)
+        if self.has_plan and self._state.missing[0]:
+            self._go_back_to_best()
+        return self.has_plan
+
+    def _go_back_to_best(self) -> None:
+        self._state = self._state._replace(current=Candidate(*map(np.copy, self._state.best)))
+        self._state.missing[0] = self._state.missing[1]
+
     def _restart(self) -> None:
         self._parameters = next(self._parameter_cycle)
         if self._parameters.from_best:
-            self._state = self._state._replace(current=Candidate(*map(np.copy, self._state.best)))
-            self._state.missing[0] = self._state.missing[1]
+            self._go_back_to_best()
         else:
             self._state = self._state._replace(current=self._encoding.empty_candidate())
             self._state.missing[0] = _ALL_MISSING
@@ -250,11 +267,23 @@ class LargeNeighbourhoodSearch:
 
     def _objective(self, settling: bool) -> SoftObjective:
         if not self._data.problem.timed:
-            return SoftObjective(1.0, math.inf, 1.0)
+            return SoftObjective(1.0, math.inf, 1.0, self._price(1.0))
         _, weight, sooner, softness, *_ = self._parameters
         target = max(self._least_makespan, self._score().makespan * (1 if settling else 1 - sooner))
-        return SoftObjective(
-            weight / float(self._data.fleet.speed.mean()), target, max(softness * target, 1e-9)
+        weight /= float(self._data.fleet.speed.mean())
+        return SoftObjective(weight, target, max(softness * target, 1e-9), self._price(weight))
+
+    def _price(self, weight: float) -> float:
+        """Price worth well above the distance that it takes on average, so that the latter only leads to it."""
+        worth = self._data.problem.worth
+        if not worth:
+            return 0.0
+        score = self.best_score()
+        gained = worth - score.forgone
+        return (
+            _PRICE_OF_WORTH
+            * weight
+            * (score.distance / gained if gained > 0 and score.distance else 1 / worth)
         )
 
     def _score(self) -> Score:
@@ -264,4 +293,6 @@ class LargeNeighbourhoodSearch:
             if self._data.problem.timed
             else 0
         )
-        return Score(float(makespan), float(best.distance.sum()))
+        worth = self._encoding.arrays.items.worth
+        forgone = math.fsum(worth[best.owner == ABSENT]) if self._data.problem.worth else 0.0
+        return Score(float(makespan), float(best.distance.sum()), forgone=forgone)

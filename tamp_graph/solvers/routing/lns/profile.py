@@ -1,0 +1,180 @@
+"""A route's profile says what each gap leaves of its time and its room, so an insertion is checked at once.
+
+Savelsbergh, "The Vehicle Routing Problem with Time Windows: Minimizing Route Duration", 1992. Stops to charge
+are not part of a candidate. Labelling finds the best ones for its order, and the best ways too.
+
+Each kernel here that takes `limits` which may be None does nothing for a problem without resources.
+"""
+
+import numpy as np
+
+from tamp_graph.problem.resources import UNLIMITED
+from tamp_graph.runtime.compiled import inner_kernel
+from tamp_graph.solvers.routing.labelling import FINISH, Chains, Outlook, label_routes
+from tamp_graph.solvers.routing.lns.candidate import (
+    ABSENT,
+    Candidate,
+    LnsData,
+    finals_of,
+    finishing,
+    to_finish,
+)
+from tamp_graph.solvers.routing.lns.limits import RouteLimits
+
+
+@inner_kernel
+def follow(data: LnsData, limits: RouteLimits | None, candidate: Candidate, robot: int) -> None:
+    """Work out the profile, distance and dwell of a route that has changed. It is infinite if infeasible."""
+    if limits is None:
+        return
+    distance, duration = _profile(data, limits, candidate, robot)
+    if distance < np.inf and needs_labelling(limits, robot, distance):
+        length = candidate.length[robot]
+        for position in range(length):
+            limits.sequence[position] = candidate.stops[robot, position]
+        distance, duration = label_sequence(data, limits, candidate, robot, length)
+    candidate.distance[robot] = distance
+    candidate.dwell[robot] = duration - distance / data.fleet.speed[robot] if distance < np.inf else 0.0
+
+
+@inner_kernel
+def refresh_profiles(data: LnsData, limits: RouteLimits | None, candidate: Candidate) -> None:
+    """Bring the profiles back to a candidate that the latest trial may have differed from."""
+    if limits is None:
+        return
+    for robot in range(len(candidate.length)):
+        if limits.is_profiled[robot]:
+            _profile(data, limits, candidate, robot)
+            limits.is_profiled[robot] = False
+
+
+@inner_kernel
+def needs_labelling(limits: RouteLimits, robot: int, distance: float) -> bool:
+    """Tell whether a route of this length has a choice of ways, or must charge."""
+    own = limits.resources.robots[robot]
+    return len(limits.resources.ways.first) > 0 or own.spent + distance > own.usable
+
+
+@inner_kernel
+def seconds_to_finish(
+    data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int, point: int
+) -> float:
+    """Give a robot's least time for finishing from a point."""
+    own = limits.resources.robots[robot]
+    paced = limits.resources.paced_finish[own.kind, point]
+    return finishing(paced, finals_of(data.ends, robot), candidate.bans[robot]) * own.pace
+
+
+@inner_kernel
+def _profile(data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int) -> tuple[float, float]:
+    """Fill in a route's gaps, and give its distance and duration by the shortest and the quickest ways."""
+    stops = limits.resources.stops
+    own = limits.resources.robots[robot]
+    travel = data.fleet.travel[data.fleet.group[robot]]
+    paced = limits.resources.paced[own.kind]
+    route = candidate.stops[robot]
+    length = candidate.length[robot]
+    gaps = limits.gaps[robot]
+    limits.is_profiled[robot] = True
+    load = own.aboard
+    for task in limits.drops:  # until such a load has its place, it counts as dropped at once
+        if candidate.owner[task] == ABSENT and data.tasks.allowed[task, robot]:
+            load += stops[data.tasks.first_stop[task]].load_change
+    here = robot
+    distance = time = 0.0
+    feasible = True
+    for position in range(length + 1):
+        gap = gaps[position]
+        gap.here = here
+        gap.leave = time
+        gap.load = load
+        if position < length:
+            stop = stops[route[position]]
+            there = candidate.point[route[position]]
+            gap.there = there
+            gap.direct = travel[here, there]
+            gap.seconds = paced[here, there] * own.pace
+            time = max(time + gap.seconds, stop.earliest) + stop.dwell
+            load += stop.load_change
+            feasible = feasible and time <= stop.latest and load <= limits.capacity[robot]
+            here = there
+        else:
+            gap.there = FINISH
+            gap.direct = to_finish(data, candidate, robot, here)
+            gap.seconds = seconds_to_finish(data, limits, candidate, robot, here)
+            gap.latest = limits.resources.finish_by
+            gap.rest = gap.floor = 0.0
+            time += gap.seconds
+        distance += gap.direct
+    for position in range(length - 1, -1, -1):
+        stop = stops[route[position]]
+        after = gaps[position + 1]
+        gaps[position].latest = min(stop.latest, after.latest - after.seconds) - stop.dwell
+        gaps[position].rest = stop.dwell + after.seconds + after.rest
+        gaps[position].floor = max(after.floor, stop.earliest + gaps[position].rest)
+    return distance if feasible and time <= limits.resources.finish_by else np.inf, time
+
+
+@inner_kernel
+def label_sequence(
+    data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int, length: int
+) -> tuple[float, float]:
+    """Give the distance and duration of the best route through `limits.sequence[:length]`."""
+    finals = 0
+    for final in finals_of(data.ends, robot):
+        if candidate.bans[robot, final] == 0:
+            limits.finals[finals] = final
+            finals += 1
+    limits.bounds[0, 1] = length
+    chains = Chains(
+        limits.bounds[0],
+        limits.sequence,
+        limits.bounds[1],
+        limits.needed,
+        candidate.point,
+        limits.finals[:finals],
+    )
+    known = (
+        0 if len(limits.resources.ways.first) else _fill_range_needed(data, limits, candidate, robot, length)
+    )
+    nothing = limits.range_needed[:0]
+    outlook = Outlook(nothing, nothing, 0.0, UNLIMITED, limits.range_needed[:known])
+    distance = duration = np.inf
+    for index in range(
+        label_routes(data.fleet, data.tasks, limits.resources, robot, chains, outlook, limits.pool)
+    ):
+        label = limits.pool.labels[index]
+        if label.stop == FINISH and label.distance < np.inf:
+            by_time = limits.timed and label.time != duration
+            if label.time < duration if by_time else label.distance < distance:
+                distance, duration = label.distance, label.time
+    return distance, duration
+
+
+@inner_kernel
+def _fill_range_needed(
+    data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int, length: int
+) -> int:
+    """Note how far the sequence goes on after each number of stops, and count those numbers."""
+    travel = data.fleet.travel[data.fleet.group[robot]]
+    there = candidate.point[limits.sequence[length - 1]] if length else robot
+    limits.range_needed[length] = to_finish(data, candidate, robot, there)
+    for made in range(length - 1, -1, -1):
+        here = candidate.point[limits.sequence[made - 1]] if made else robot
+        limits.range_needed[made] = limits.range_needed[made + 1] + travel[here, there]
+        there = here
+    return length + 1
+
+
+@inner_kernel
+def allows_end(data: LnsData, limits: RouteLimits | None, candidate: Candidate, end: int, robot: int) -> bool:
+    """Tell whether a route would keep its limits under one more end's bans."""
+    if limits is None:
+        return True
+    allowed = True
+    for change in (1, -1):
+        for final in range(candidate.bans.shape[1]):
+            candidate.bans[robot, final] += change * data.ends.bans[end, final]
+        follow(data, limits, candidate, robot)
+        allowed = allowed and candidate.distance[robot] < np.inf
+    return allowed

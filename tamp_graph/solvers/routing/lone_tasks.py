@@ -1,0 +1,94 @@
+"""What a task comes to if its robot has nothing else to do. No plan does better by it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tamp_graph.problem.data import ProblemData
+from tamp_graph.problem.goals import Task
+from tamp_graph.problem.score import widened
+from tamp_graph.solvers.routing.labelled_routes import Labeller, chains_of
+
+_LABELS = 20_000
+
+
+class LoneTimes(NamedTuple):
+    """Lower bounds [robot] for one task, infinite where a robot cannot do it within the limits on time."""
+
+    finished: np.ndarray
+    """When its last stop is over."""
+    duration: np.ndarray
+    """When the robot has then reached its end."""
+
+
+def soonest_finishes(data: ProblemData, task: Task) -> np.ndarray:
+    """Bound when each robot can have finished a task's last stop."""
+    return LoneTasks(data).times(task).finished
+
+
+class LoneTasks:
+    """Judges each task of a problem on its own. It takes a complete matrix for that to prove anything."""
+
+    def __init__(self, data: ProblemData) -> None:
+        self._data = data
+        self._numbers = {task: number for number, task in enumerate(data.tasks)}
+        self._kinds = np.array(data.matrix.ways.kind) if data.matrix.ways else data.fleet.group
+        finish = data.matrix.paced[1]
+        self._finishing = np.array(
+            [
+                finish[kind][:, may].min(axis=1, initial=np.inf)
+                for kind, may in zip(self._kinds, data.may_finish)
+            ]
+        )
+
+    def times(self, task: Task) -> LoneTimes:
+        """Bound a task's times, with no regard to batteries or to loads that are aboard."""
+        data = self._data
+        finished, duration = np.full((2, data.robots), np.inf)
+        allowed = data.task_arrays.allowed[self._numbers[task]]
+        for kind, paced in enumerate(data.matrix.paced[0]):
+            robots = np.flatnonzero(allowed & (self._kinds == kind))
+            speeds = data.fleet.speed[robots, None]
+            points = data.points(task.stops[0])
+            arrivals = paced[robots[:, None], points] / speeds  # [robot, point]
+            opened = -np.inf
+            for stage, stop in enumerate(task.stops, 1):
+                opened = max(opened, stop.earliest) + stop.dwell
+                # With points missing inside a region, a robot might cross it while it waits.
+                leaves = np.maximum(arrivals, stop.earliest * data.matrix.is_exhaustive) + stop.dwell
+                leaves[np.maximum(leaves, opened) > widened(stop.latest)] = np.inf
+                if stage < len(task.stops):
+                    following = data.points(task.stops[stage])
+                    legs = paced[points[:, None], following] / speeds[:, :, None]
+                    arrivals = (leaves[:, :, None] + legs).min(axis=1, initial=np.inf)
+                    points = following
+            ends = np.maximum(leaves + self._finishing[robots[:, None], points] / speeds, opened)
+            late = ~(ends <= widened(data.problem.finish_by)) | (ends == np.inf)
+            finished[robots] = np.where(late, np.inf, np.maximum(leaves, opened)).min(axis=1, initial=np.inf)
+            duration[robots] = np.where(late, np.inf, ends).min(axis=1, initial=np.inf)
+        return LoneTimes(finished, duration)
+
+    def hopeless(self) -> list[Task]:
+        """List the tasks that no robot can do even on their own, as their times or its battery show."""
+        data = self._data
+        labeller = None
+        if "battery" in data.problem.features and data.matrix.is_exhaustive:
+            labeller = Labeller(data, data.tasks)
+            labeller.resources.robots["aboard"] = 0.0
+
+        def can_do(robot: int, number: int) -> bool:
+            if not (labeller and data.problem.robots[robot].battery):
+                return True
+            stops = range(*labeller.tasks.first_stop[number : number + 2])
+            routes = labeller.routes(
+                robot, chains_of([stops], [True], data.may_finish[robot].nonzero()[0]), _LABELS
+            )
+            return routes is None or len(routes.finished) > 0
+
+        def is_possible(task: Task, number: int) -> bool:
+            duration = self.times(task).duration
+            return any(
+                can_do(robot, number) for robot in duration.argsort().tolist() if duration[robot] < np.inf
+            )
+
+        return [task for task, number in self._numbers.items() if not is_possible(task, number)]
