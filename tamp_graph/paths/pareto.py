@@ -72,8 +72,6 @@ def _martins(
             label.parent = parent
             for arc in range(first[node], first[node + 1]):
                 if cost + paced[arc] < to_beat[heads[arc]]:
-                    heapq.heappush(
-                        queue, (distance + lengths[arc], cost + paced[arc], np.int64(heads[arc]), count)
-                    )
+                    heapq.heappush(queue, (distance + lengths[arc], cost + paced[arc], heads[arc] + 0, count))
             count += 1
     return count

@@ -102,7 +102,7 @@ class LnsData(NamedTuple):
     items: ItemArrays
     nearest_points: NearestPoints
     limits: RouteLimits | None
-    """None for a problem without resources. Kernels take it as an argument, and numba drops what it guards."""
+    """None without resources. Kernels take it as an argument too, so that numba drops what it guards."""
 
 
 @inner_kernel

@@ -80,7 +80,7 @@ def _cheapest_task(
         for stop in range(tasks.first_stop[item + 1] - tasks.first_stop[item]):
             insertion.gap[stop] = limits.placings.gap[placing, stop]
             insertion.point[stop] = limits.placings.point[placing, stop]
-        return limits.placings.best[placing].cost, np.int64(limits.placings.best[placing].robot)
+        return limits.placings.best[placing].cost, limits.placings.best[placing].robot
     least = np.inf
     chosen = ABSENT
     stop = tasks.first_stop[item]

@@ -36,7 +36,7 @@ def cheapest_placing(
     objective: SoftObjective,
     rng: np.ndarray,
 ) -> int:
-    """Find the feasible placing of a task that adds the least energy: its place in `placings`, or `ABSENT`."""
+    """Find the feasible placing of a task that adds the least energy. Gives its number, or `ABSENT`."""
     best = limits.placings.best
     for placing in range(len(best)):
         best[placing].cost = np.inf
@@ -208,7 +208,7 @@ def _offer(
     objective: SoftObjective,
     rng: np.ndarray,
 ) -> float:
-    """Keep the placing that ends in a partial, if it is good enough. Gives the distance that others may add."""
+    """Keep the placing that ends in a partial, if it is good enough. Gives what others may add."""
     placings = limits.placings
     partial = placings.partials[last]
     gap = limits.gaps[robot, partial.gap]

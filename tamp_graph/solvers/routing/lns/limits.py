@@ -1,4 +1,4 @@
-"""These arrays let LNS keep windows, capacities and batteries. Gap g of a route lies before its position g."""
+"""These arrays let LNS keep windows, capacities and batteries. A route's gap g is before its position g."""
 
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ _PARTIAL = record_type(
         *((name, "i4") for name in ("at", "gap", "point", "parent")),
     ]
 )
-_PLACING = record_type([("cost", "f8"), ("robot", "i4"), ("is_exact", "i4")])
+_PLACING = record_type([("cost", "f8"), ("robot", "i8"), ("is_exact", "i8")])
 
 
 class Placings(NamedTuple):

@@ -274,7 +274,7 @@ class LargeNeighbourhoodSearch:
         return SoftObjective(weight, target, max(softness * target, 1e-9), self._price(weight))
 
     def _price(self, weight: float) -> float:
-        """Price worth well above the distance that it takes on average, so that the latter only leads to it."""
+        """Price worth well above the distance that it takes on average, which then only steers."""
         worth = self._data.problem.worth
         if not worth:
             return 0.0
