@@ -52,6 +52,7 @@ class ProblemData:
         self.matrix = matrix
         self.robots = len(problem.robots)
         self.tasks = problem.tasks
+        self._able: dict[tuple[float, frozenset[str]], np.ndarray] = {}
         goals, required = problem.demands.goals, problem.demands.required
         self.required_tasks = [goal for goal in goals[:required] if isinstance(goal, Task)]
         """They are the first of `tasks`."""
@@ -127,15 +128,6 @@ class ProblemData:
 
     def pack(self, tasks: Sequence[Task]) -> TaskArrays:
         """Put tasks into arrays. They may differ from the problem's own, but not in their stations."""
-        allowed = np.zeros((len(tasks), self.robots), bool)
-        able: dict[tuple[float, frozenset[str]], list[bool]] = {}  # for a task of any robot
-        for row, task in zip(allowed, tasks):
-            if task.robot is not None:
-                row[task.robot] = self.problem.may_do(task.robot, task)
-                continue
-            if (demand := (task.stops[0].load_change, task.needs)) not in able:
-                able[demand] = [self.problem.may_do(robot, task) for robot in range(self.robots)]
-            row[:] = able[demand]
         return TaskArrays(
             np.cumsum([0, *(len(task.stops) for task in tasks)]),
             np.array([self.station(stop) for task in tasks for stop in task.stops], np.int64),
@@ -143,8 +135,18 @@ class ProblemData:
             np.concatenate([np.zeros(0, np.int64), *self.stations]),
             np.array([task.carries for task in tasks], bool),
             np.array([task.dwell for task in tasks], float),
-            allowed,
+            np.array(list(map(self.able, tasks)), bool).reshape(len(tasks), self.robots),
         )
+
+    def able(self, task: Task) -> np.ndarray:
+        """Mark the robots that may do a task."""
+        if task.robot is not None:
+            able = np.zeros(self.robots, bool)
+            able[task.robot] = self.problem.may_do(task.robot, task)
+            return able
+        if (demand := (task.stops[0].load_change, task.needs)) not in self._able:
+            self._able[demand] = np.array([self.problem.may_do(robot, task) for robot in range(self.robots)])
+        return self._able[demand]
 
     def finishing(self, robot: int) -> np.ndarray:
         """Give a robot's least cost of finishing from each point."""

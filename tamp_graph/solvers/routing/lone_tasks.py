@@ -31,7 +31,6 @@ class LoneTasks:
 
     def __init__(self, data: ProblemData) -> None:
         self._data = data
-        self._numbers = {task: number for number, task in enumerate(data.tasks)}
         self._kinds = np.array(data.matrix.ways.kind) if data.matrix.ways else data.fleet.group
         finish = data.matrix.paced[1]
         self._finishing = np.array(
@@ -45,7 +44,7 @@ class LoneTasks:
         """Bound a task's times, with no regard to batteries or to loads that are aboard."""
         data = self._data
         finished, duration = np.full((2, data.robots), np.inf)
-        allowed = data.task_arrays.allowed[self._numbers[task]]
+        allowed = data.able(task)
         for kind, paced in enumerate(data.matrix.paced[0]):
             robots = np.flatnonzero(allowed & (self._kinds == kind))
             speeds = data.fleet.speed[robots, None]
@@ -91,4 +90,4 @@ class LoneTasks:
                 can_do(robot, number) for robot in duration.argsort().tolist() if duration[robot] < np.inf
             )
 
-        return [task for task, number in self._numbers.items() if not is_possible(task, number)]
+        return [task for number, task in enumerate(data.tasks) if not is_possible(task, number)]
