@@ -1,11 +1,12 @@
 """Follows a plan through time: its stops' windows, each robot's moves and charge, and the time of day."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from tamp_graph.mission.syntax import Chain, FinishBy, Formula, conjuncts, jobs_of
+from tamp_graph.mission.times import moment_at
 from tamp_graph.plan.result import Plan, Route, origin_of
 from tamp_graph.site.situation import Situation
 
@@ -85,16 +86,6 @@ def charge_curve(situation: Situation, robot: str, route: Route, moves: Moves) -
             charge -= costs[step] / battery.range
             curve.append((float(moves.arrivals[step]), charge))
     return curve
-
-
-def moment_at(start: datetime | None, seconds: float) -> datetime | None:
-    """Give the date and time of a plan's second, or None if it has no start or the calendar ends first."""
-    if start is None:
-        return None
-    try:
-        return (start.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(start.tzinfo)
-    except (OverflowError, ValueError):
-        return None
 
 
 def time_of_day(start: datetime | None, seconds: float) -> str | None:

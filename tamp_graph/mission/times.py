@@ -1,7 +1,7 @@
 """A time in a mission is seconds from the plan's start, however it was written."""
 
 import math
-from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 from tamp_graph import limits
 from tamp_graph.errors import InputError, show
@@ -97,6 +97,14 @@ def opening_before(opening: float, deadline: float) -> float:
         opening.start.timestamp() + opening, opens.zone or _zone_of(opening.start)
     )
     return _clock_time(opening.written, moment - _DAY, opening.start)
+
+
+def moment_at(start: datetime | None, seconds: float) -> datetime | None:
+    """Give what the clocks show at a plan's second, or None if it has no start or is past their reach."""
+    if start is None or abs(seconds) > limits.SECONDS:
+        return None
+    instant = start.astimezone(UTC) + timedelta(seconds=seconds)
+    return instant.astimezone(_zone_of(start))
 
 
 def spell_like(example: float, seconds: float) -> str:

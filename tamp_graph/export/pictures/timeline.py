@@ -14,8 +14,9 @@ from matplotlib.ticker import FuncFormatter
 from tamp_graph.checker.checker import Checker
 from tamp_graph.export.itinerary import Event, events_by_robot, holdups
 from tamp_graph.export.pictures.symbols import BOLT, CHARGE
-from tamp_graph.export.timing import Moves, Window, charge_curve, finish_by, moment_at, moves_of, stop_windows
+from tamp_graph.export.timing import Moves, Window, charge_curve, finish_by, moves_of, stop_windows
 from tamp_graph.mission.syntax import chains
+from tamp_graph.mission.times import moment_at
 from tamp_graph.plan.result import Plan, Route, Stop, origin_of
 
 _MARKERS: dict[str, Any] = {"pick": "^", "drop": "v", "work": "D", "charge": BOLT, "visit": "."}

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from tamp_graph.export.poses import Pose, by_heading, poses_of
 from tamp_graph.export.robots.labels import ExportLabels
 from tamp_graph.export.robots.rmf_routing import Leg, Router, is_passthrough
-from tamp_graph.export.timing import moment_at
 from tamp_graph.files.doubts import Doubts
 from tamp_graph.maps.graph import GraphMap
 from tamp_graph.mission.syntax import regions_avoided
+from tamp_graph.mission.times import moment_at
 from tamp_graph.plan.result import Plan, origin_of
 
 _CATEGORIES = {"pick": "pickup", "drop": "dropoff"}

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from tamp_graph.export.poses import Pose, by_heading
-from tamp_graph.export.timing import moment_at
+from tamp_graph.mission.times import moment_at
 
 
 class Visit(NamedTuple):
