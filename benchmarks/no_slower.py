@@ -18,7 +18,7 @@ NOISE = 1.05  # the ratio that still counts as no slower
 
 @contextmanager
 def timer_in(checkout: Path) -> Iterator[Callable[[str], float]]:
-    """Start `plain_missions` on a checkout's package, and give a function that times a workload there."""
+    """Start `plain_missions` on a checkout's package, and give a function that runs a workload there."""
     words = [sys.executable, "-P", plain_missions.__file__]
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"PYTHONPATH": str(checkout), "TAMP_GRAPH_STORE": folder}
@@ -31,11 +31,11 @@ def timer_in(checkout: Path) -> Iterator[Callable[[str], float]]:
             if Path(answers.readline().strip()) != checkout:
                 sys.exit(f"{checkout} has no tamp_graph that can be imported.")
 
-            def seconds(workload: str) -> float:
+            def figure(workload: str) -> float:
                 print(workload, file=worker.stdin, flush=True)
                 return float(answers.readline())
 
-            yield seconds
+            yield figure
 
 
 def main() -> None:
@@ -51,7 +51,7 @@ def main() -> None:
             rounds = [(here(name), there(name)) for _ in range(options.rounds + 1)][1:]
             ours, theirs = map(statistics.median, zip(*rounds))
             ratio = statistics.median(ours / theirs for ours, theirs in rounds)
-            report.row(f"{name}: {ours:.3f} s against {theirs:.3f} s", ratio, "x", ("<=", NOISE))
+            report.row(f"{name}: {ours:.4g} against {theirs:.4g}", ratio, "x", ("<=", NOISE))
     report.finish()
 
 

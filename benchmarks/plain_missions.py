@@ -1,9 +1,10 @@
 """This program times missions that have no job options, batteries or halts, for `no_slower`.
 
-It reads a workload's name from each line of its input, and answers with that workload's seconds. It imports
-only what earlier checkouts have too.
+It reads a workload's name from each line of its input, and answers with its seconds, or for a search that
+never finishes with the distance that it reaches in one. It imports only what earlier checkouts have too.
 """
 
+import math
 import random
 import subprocess
 import sys
@@ -20,7 +21,17 @@ import tamp_graph
 from tamp_graph import Planner, Site
 from tamp_graph.runtime.tiering import prefer_compiled
 
-Work = Callable[[], object]
+Work = Callable[[], float]
+"""Runs a workload once, and gives its figure."""
+
+
+def timing(work: Callable[[], object]) -> Work:
+    def seconds() -> float:
+        started = time.perf_counter()
+        work()
+        return time.perf_counter() - started
+
+    return seconds
 
 
 def floor(robots: int, regions: int) -> dict[str, Any]:
@@ -47,7 +58,7 @@ def planning(planner: Planner, texts: list[str], **options: Any) -> Work:
         for text in texts:
             assert planner.plan(text, **options).robots
 
-    return work
+    return timing(work)
 
 
 def searching(robots: int, texts: list[str], **options: Any) -> Work:
@@ -63,14 +74,20 @@ def look_ups(folder: str) -> Work:
 def checks(_: str) -> Work:
     planner = Planner(Site.from_dict(floor(3, 10)))
     plans = {text: planner.plan(text).to_dict() for text in missions(5, 4, "carry(a{}, a{})")}
-    return lambda: [planner.check(text, plan) for text, plan in plans.items() for _ in range(40)]
+    return timing(lambda: [planner.check(text, plan) for text, plan in plans.items() for _ in range(40)])
+
+
+def distance_in_a_second(_: str) -> Work:
+    planner = Planner(Site.from_dict(floor(5, 40)))
+    (text,) = missions(1, 100, "carry(a{}, a{})", 40)
+    return lambda: planner.plan(text, time_limit=1).cost or math.inf
 
 
 def command(folder: str) -> Work:
     path = Path(folder, "floor.yaml")
     path.write_text(yaml.safe_dump(floor(3, 10)))
     words = [sys.executable, "-m", "tamp_graph", "plan", str(path), "carry(a0, a1)", "--store", folder]
-    return lambda: subprocess.run(words, check=True, capture_output=True)
+    return timing(lambda: subprocess.run(words, check=True, capture_output=True))
 
 
 WORKLOADS: dict[str, Callable[[str], Work]] = {
@@ -78,8 +95,8 @@ WORKLOADS: dict[str, Callable[[str], Work]] = {
     "visits": lambda _: searching(3, missions(50, 8, "visit(a{})", 40)),
     "loads": lambda _: searching(3, missions(20, 5, "carry(a{}, a{})")),
     "soonest": lambda _: searching(3, missions(20, 5, "carry(a{}, a{})"), minimize="time"),
-    "schedules": lambda _: searching(6, missions(10, 4, "carry(a{}, a{})", 40), collision_free=True),
-    "many_loads": lambda _: searching(5, missions(1, 30, "carry(a{}, a{})", 40)),
+    "schedules": lambda _: searching(3, missions(10, 4, "carry(a{}, a{})"), collision_free=True),
+    "distance_in_a_second": distance_in_a_second,
     "checks": checks,
     "command": command,
 }
@@ -91,10 +108,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         prepared = cache(lambda name: WORKLOADS[name](tempfile.mkdtemp(dir=folder)))
         for line in sys.stdin:
-            work = prepared(line.strip())
-            started = time.perf_counter()
-            work()
-            print(time.perf_counter() - started, flush=True)
+            print(prepared(line.strip())(), flush=True)
 
 
 if __name__ == "__main__":
