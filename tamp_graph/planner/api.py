@@ -28,6 +28,7 @@ from tamp_graph.planner.request import (
     read_once,
     read_time_limit,
     start_in,
+    start_or_now,
 )
 from tamp_graph.planner.site_source import Published, SiteSource
 from tamp_graph.planner.site_version import SiteVersion
@@ -175,7 +176,7 @@ class Planner:
             halt=read_once(halt),
             charge=charge,
             best_effort=bool(best_effort),
-            start=read_start(start),
+            start=start_or_now(start),
             start_given=start is not None,
         )
         request.validate()

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from tamp_graph.errors import InputError, MissionError, require_choice, show
 from tamp_graph.mission.job_columns import read_columns
 from tamp_graph.mission.jobs_file import JobList
-from tamp_graph.mission.syntax import Chain, FinishBy, Formula, chains, conjuncts, literals
+from tamp_graph.mission.syntax import And, Chain, FinishBy, Formula, Or, Term, chains, conjuncts
 from tamp_graph.mission.times import ClockTime, read_start
 from tamp_graph.plan.documents import Minimize
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
@@ -84,14 +85,7 @@ class Request(NamedTuple):
 
     def start_of(self, mission: Formula) -> datetime | None:
         """Give the time of day at second 0, if the caller gave one or the mission has a clock time."""
-        if self.start_given:
-            return self.start
-        for atom, _ in literals(mission):
-            if type(atom) is Chain or type(atom) is FinishBy:
-                for value in atom.options if type(atom) is Chain else [atom.seconds]:
-                    if isinstance(value, ClockTime):
-                        return value.start
-        return None
+        return self.start if self.start_given else _start_of_clock_times(mission)
 
     @property
     def may_use_graph(self) -> bool:
@@ -136,6 +130,24 @@ def read_time_limit(time_limit: float | Ceiling | None) -> tuple[float, bool]:
     if time_limit is None:
         return DEFAULT_SECONDS, False
     return (time_limit.seconds, False) if isinstance(time_limit, Ceiling) else (time_limit, True)
+
+
+def start_or_now(start: object) -> datetime:
+    """Read a caller's start, or else the clock. Its zone is slow to find, and is left until it is needed."""
+    return datetime.fromtimestamp(int(time.time())) if start is None else read_start(start)
+
+
+def _start_of_clock_times(formula: Formula) -> datetime | None:
+    """Find what a mission's clock times count from, if it has any. None stands under `not`."""
+    if type(formula) is And or type(formula) is Or:
+        for operand in formula.operands:
+            if type(operand) is not Term and (start := _start_of_clock_times(operand)):
+                return start
+    elif type(formula) is Chain or type(formula) is FinishBy:
+        for value in formula.options if type(formula) is Chain else [formula.seconds]:
+            if isinstance(value, ClockTime):
+                return value.start
+    return None
 
 
 def start_in(document: object) -> datetime | None:
