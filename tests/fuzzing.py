@@ -6,6 +6,7 @@ import struct
 import tempfile
 import zlib
 from contextlib import suppress
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from tamp_graph.files.container import DamagedError, NewerFormatError, decode, e
 from tamp_graph.files.text import read_text
 from tamp_graph.maps.movingai import is_movingai, read_movingai
 from tamp_graph.maps.pixels import Pixels
-from tamp_graph.mission.parser import MissionParser
+from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.site.region import Region
 from tamp_graph.store import open_store
 from tests.sites import grid_spec
@@ -43,6 +44,7 @@ _VALUES = (
     [],
     {},
 )
+_START = datetime(2026, 12, 24, 14, tzinfo=UTC)
 _TYPES = ("?", "u1", "i1", "<i4", "<i8", "<u8", "<f4", "<f8")
 _ASKED = (
     "visit(a) and end(b)",
@@ -72,14 +74,14 @@ def _planner():
 def mission(data):
     """What is read can be planned, and prints as text that reads the same."""
     text, site = data.decode(errors="surrogateescape"), _planner().site
-    parser = MissionParser({name: region.use for name, region in site.regions.items()}, site.robots)
+    parser = SiteVersion(site).parser
     try:
-        printed = str(parser.parse(text))
+        printed = str(parser.parse(text, _START))
     except InputError:
         return
     with suppress(LimitError):  # printing adds brackets, which nest
-        assert str(parser.parse(printed)) == printed
-    _planner().plan(text, time_limit=1).to_dict()
+        assert str(parser.parse(printed, _START)) == printed
+    _planner().plan(text, time_limit=1, start=_START).to_dict()
 
 
 def mission_seeds():
@@ -87,6 +89,9 @@ def mission_seeds():
         *_ASKED,
         "Π_{a} ∧ ¬(π₂ ∨ Πc)",
         "!(END('it\\'s \"odd\"') || avoid(“c”, ‘r1’)) && not park(a)",
+        "carry(a, b, r1, id=J1, after=2, pick_by = 9.5, drop_after='1 min', by=14:30, size=0.5, worth=3)",
+        'drop(c, r2, by="2026-12-24T14:05+00:00") and finish_by("2:30 PM")',
+        'work(a then b, needs="cold tall", worth=1e3) or work(c, after="24.12.2026 14:00:15")',
     )
     return [text.encode() for text in texts]
 

@@ -108,7 +108,7 @@ def moment_at(start: datetime | None, seconds: float) -> datetime | None:
 
 
 def spell_like(example: float, seconds: float) -> str:
-    """Write a time in the manner in which `example` was written: `14:42`, `2:42 PM` or `312 s`.
+    """Write a time in the manner in which `example` was written: `14:42`, `2:42:05 PM` or `312 s`.
 
     It is rounded down, so that nothing is sooner than a "soonest", but never down to or past `example`.
     """
@@ -119,8 +119,7 @@ def spell_like(example: float, seconds: float) -> str:
     written = read_written_time(example.written)
     assert written
     origin = example.start.timestamp()
-    steps = (1, 1e-3) if (origin + example) % 60 else (60, 1, 1e-3)
-    instant = _rounded_down(origin + seconds, origin + example, steps)
+    instant = _rounded_down(origin + seconds, origin + example, (1, 1e-3))
     moment = datetime.fromtimestamp(instant, written.zone or _zone_of(example.start))
     precision = "milliseconds" if moment.microsecond else "seconds" if moment.second else "minutes"
     text = moment.time().isoformat(precision)
