@@ -6,17 +6,15 @@ jobs and terms can only hinder, so a job that is impossible on its own is in no 
 """
 
 import math
-from dataclasses import replace
 from functools import cache, cached_property
 
 from tamp_graph.mission.normal import negation_normal_form
-from tamp_graph.mission.syntax import Chain, FinishBy, Formula, JobOptions, Not, Term, conjuncts
+from tamp_graph.mission.syntax import Chain, FinishBy, Formula, Not, Term, conjuncts
 from tamp_graph.mission.times import spell_like
 from tamp_graph.planner.infeasibility.fitness import Demand, Fit, contradiction, fit_for
 from tamp_graph.planner.infeasibility.reach import Reach
 from tamp_graph.planner.infeasibility.reasons import despite
 from tamp_graph.planner.infeasibility.soonest import Soonest, SoonestFinishes
-from tamp_graph.planner.infeasibility.trials import with_options
 from tamp_graph.planner.infeasibility.wording import as_written, span
 from tamp_graph.planner.inquiry import Inquiry
 from tamp_graph.problem.score import widened
@@ -43,7 +41,6 @@ class LoneJobs:
                 self._avoided += avoided
                 self.rules.append(part)
         self._fit = cache(lambda demand: fit_for(demand, situation))
-        self._soonest = SoonestFinishes(inquiry, self._avoided, monitor)
 
     def why_not(self, job: Chain) -> str | None:
         """Say why a job is impossible on its own, or give None if that is not proved."""
@@ -67,6 +64,10 @@ class LoneJobs:
     def _reach(self) -> Reach:
         return Reach(self._inquiry, self._avoided)
 
+    @cached_property
+    def _soonest(self) -> SoonestFinishes:
+        return SoonestFinishes(self._inquiry, self._avoided, self._monitor)
+
     def _unreachable(self, job: Chain, fit: Fit) -> str | None:
         found = self._reach.in_the_way(fit.robots, job.regions, lambda: not self._monitor.budget.left)
         if found is None:
@@ -85,7 +86,7 @@ class LoneJobs:
         has_batteries = any(self._site.vehicle(robot).battery for robot in fit.robots)
         if due == math.inf and job.options.pick_by is None and not has_batteries:
             return None
-        done = self._soonest.of(with_options(job, by=None), fit.robots, widened(due))
+        done = self._soonest.done(job, widened(due))
         if done.seconds == math.inf:
             return self._never(job, fit)
         if done.seconds > widened(by):
@@ -97,14 +98,10 @@ class LoneJobs:
     def _never(self, job: Chain, fit: Fit) -> str:
         """Say why a job that can be reached could not be done with any `by`."""
         if (pick_by := job.options.pick_by) is not None:
-            pick = replace(
-                job, kind="work", regions=job.regions[:1], options=JobOptions(after=job.options.after)
-            )
-            picked = self._soonest.of(pick, fit.robots)
+            picked = self._soonest.picked(job)
             if widened(pick_by) < picked.seconds < math.inf:
                 return _late(f"Its pick is due by {as_written(pick_by)}", "picked", pick_by, picked)
-            untimed = with_options(job, by=None, pick_by=None)
-            if self._soonest.of(untimed, fit.robots).seconds < math.inf:
+            if not self._soonest.is_out_of_range(job):
                 return f"It cannot be both picked by {as_written(pick_by)} and delivered."
         whose = job.robot or f"every {fit.words}"
         ways = " on the ways that are open" if self._avoided or self._situation.closed else ""

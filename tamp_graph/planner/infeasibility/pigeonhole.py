@@ -3,14 +3,12 @@
 Such a conflict has a term for each robot, and QuickXplain would solve the mission again for every one.
 """
 
-import math
-
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from tamp_graph.mission.syntax import Formula, Term, conjuncts
 from tamp_graph.paths.roadmap import Closure
-from tamp_graph.planner.infeasibility.trials import in_service, range_left
+from tamp_graph.planner.infeasibility.trials import in_service
 from tamp_graph.planner.inquiry import Inquiry
 
 _LEAST_ROBOTS = 8  # with fewer, QuickXplain is quick, and finds the conflict that a stored graph would
@@ -47,7 +45,8 @@ def too_many_ends(inquiry: Inquiry) -> list[Formula] | None:
     if not ((of_starts == of_starts[0]).all() and all(of_starts[0] in component[nodes] for nodes in places)):
         return None
     for robot in robots:
-        if (left := range_left(situation, robot)) < math.inf:
+        if battery := site.vehicle(robot).battery:
+            left = max(0.0, situation.charges.get(robot, 1.0) - battery.reserve) * battery.range
             distances = dijkstra(network.matrix, indices=starts[robot], limit=left)
             if any(distances[nodes].min() > left for nodes in places):
                 return None

@@ -1,6 +1,5 @@
 """An explanation is proved by trying variants of the mission, each within the time that there is."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -100,10 +99,3 @@ def in_service(situation: Situation) -> list[str]:
 def has_batteries(situation: Situation) -> bool:
     """Tell whether some robot in service has a battery."""
     return any(situation.site.vehicle(robot).battery for robot in in_service(situation))
-
-
-def range_left(situation: Situation, robot: str) -> float:
-    """Give the distance that a robot can drive before it has to charge."""
-    if not (battery := situation.site.vehicle(robot).battery):
-        return math.inf
-    return max(0.0, situation.charges.get(robot, 1.0) - battery.reserve) * battery.range
