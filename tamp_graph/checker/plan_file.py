@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from tamp_graph.checker.checker import Checker
 from tamp_graph.checker.jobs import Jobs, worth_of
-from tamp_graph.errors import InputError, InvalidPlanError, located, show
+from tamp_graph.errors import InputError, InvalidPlanError, show
 from tamp_graph.files.validation import ForeignModel, Name, Number, Word, validate
-from tamp_graph.files.yaml_json import read_document
 from tamp_graph.maps.base import Position
 from tamp_graph.mission.syntax import Formula, jobs_of
 from tamp_graph.plan.documents import Action
@@ -65,13 +63,6 @@ class _PlanDocument(ForeignModel):
     worth: Number | None = None
     skipped: list[_SkippedDocument] | None = None
     robots: dict[Name, _RouteDocument]
-
-
-def check_file(situation: Situation, mission: Formula, path: Path, *, collision_free: bool) -> float:
-    """Check the plan in a file, and return its cost."""
-    document = read_document(path)
-    with located(path):
-        return check_document(situation, mission, document, collision_free=collision_free)
 
 
 def check_document(situation: Situation, mission: Formula, document: Any, *, collision_free: bool) -> float:
