@@ -1,10 +1,11 @@
-"""A formula as a finite automaton in arrays, for searches that move robots one node at a time.
+"""A formula becomes a finite automaton in arrays, for searches that move robots one node at a time.
 
 A state is a row of numbers: each robot's node, and then one for each goal that is not an end. That is 0
 until a visit or a touch is met. For any other task it is its robot times `STAGES`, plus the stops made.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ import numpy as np
 from tamp_graph.mission.syntax import And, Not, Or, conjuncts, literals
 from tamp_graph.problem.goals import End, Goal, GoalFormula, Task, Touch
 from tamp_graph.problem.model import Problem
+from tamp_graph.problem.score import widened
 from tamp_graph.runtime.compiled import inner_kernel, record_type
 from tamp_graph.runtime.lookup import is_among
 
-VISIT, CHAIN, LOAD, END = range(4)
+VISIT, CHAIN, END = range(3)
 ANYONE = -1
 STAGES = 128
 
@@ -24,7 +26,10 @@ _GOAL = record_type([(name, "i8") for name in ("kind", "robot", "first_set", "se
 
 
 class Automaton(NamedTuple):
-    """A formula's goals, their sets of nodes, and the program that evaluates it."""
+    """Holds a formula's goals, their sets of nodes, and the program that evaluates it.
+
+    It knows skills and loads, but no windows or batteries. A task with a worth is a goal like any other.
+    """
 
     goals: np.ndarray
     """Ends come last. A goal has a set for each stage, and is `banned` if it must never be met."""
@@ -39,6 +44,11 @@ class Automaton(NamedTuple):
     program: np.ndarray
     """The formula in postfix order. [operation]: its code, and its goal or its number of operands."""
     capacities: np.ndarray
+    """[robot]: the room that it has at its start."""
+    loads: np.ndarray
+    """[set]: what its task has added to the robot's load, once the stop there is made."""
+    allowed: np.ndarray
+    """[goal, robot]: the goal concerns the robot, which has any skills that it takes."""
 
 
 def goals_of(formula: GoalFormula) -> list[Goal]:
@@ -55,13 +65,23 @@ def automaton_of(problem: Problem, formula: GoalFormula, robots: Sequence[int]) 
     numbers = {robot: number for number, robot in enumerate(robots)}
     sets: list[np.ndarray] = []
     dwells: list[float] = []
+    loads: list[float] = []
+    allowed = np.ones((len(goals), len(robots)), bool)
     rows = []
-    for goal in goals:
+    for number, goal in enumerate(goals):
         own = _sets_of(problem, goal)
         robot = ANYONE if goal.robot is None else numbers[goal.robot]
         rows.append((_kind_of(goal), robot, len(sets), len(own), Not(goal) in required, goal in required))
         sets += own
-        dwells += [stop.dwell for stop in goal.stops] if isinstance(goal, Task) else [0.0]
+        if isinstance(goal, Task):
+            dwells += [stop.dwell for stop in goal.stops]
+            loads += accumulate(stop.load_change for stop in goal.stops)
+            allowed[number] = [problem.may_do(each, goal) for each in robots]
+        else:
+            dwells.append(0.0)
+            loads.append(0.0)
+            allowed[number] = [goal.robot in (None, each) for each in robots]
+    fleet = [problem.robots[robot] for robot in robots]
     return Automaton(
         np.array(rows, _GOAL),
         sum(not isinstance(goal, End) for goal in goals),
@@ -69,13 +89,15 @@ def automaton_of(problem: Problem, formula: GoalFormula, robots: Sequence[int]) 
         np.concatenate([np.zeros(0, np.int64), *sets]),
         np.array(dwells, float),
         np.array(_postfix(formula, {goal: number for number, goal in enumerate(goals)}), np.int64),
-        np.array([problem.robots[robot].capacity for robot in robots], np.int64),
+        np.array([widened(robot.capacity) - robot.aboard for robot in fleet], float),
+        np.array(loads, float),
+        allowed,
     )
 
 
 def _kind_of(goal: Goal) -> int:
     if isinstance(goal, Task) and not goal.is_visit:
-        return LOAD if goal.carries else CHAIN
+        return CHAIN
     return END if isinstance(goal, End) else VISIT
 
 
@@ -120,22 +142,25 @@ def arrive(automaton: Automaton, state: np.ndarray, robot: int, arc_member: int)
 
 @inner_kernel
 def may_stop(automaton: Automaton, state: np.ndarray, robot: int, number: int) -> bool:
-    """Whether a robot can do the next region of this goal where it stands."""
+    """Tell whether a robot can make the next stop of this goal where it stands."""
     robots = len(automaton.capacities)
     goal = automaton.goals[number]
     owner, done = divmod(state[robots + number], STAGES)
-    if (
-        goal.kind in (VISIT, END)
-        or done == goal.sets
-        or not (owner == robot if done else goal.robot in (ANYONE, robot))
-    ):
+    is_open_to_it = owner == robot if done else automaton.allowed[number, robot]
+    if goal.kind != CHAIN or done == goal.sets or not is_open_to_it:
         return False
     if not _is_in(automaton, goal.first_set + done, state[robot]):
         return False
-    aboard = 0
+    added = automaton.loads[goal.first_set + done] - (
+        automaton.loads[goal.first_set + done - 1] if done else 0
+    )
+    if added <= 0:
+        return True
     for other in range(automaton.lasting):
-        aboard += automaton.goals[other].kind == LOAD and state[robots + other] == robot * STAGES + 1
-    return goal.kind != LOAD or done > 0 or aboard < automaton.capacities[robot]
+        owner, done = divmod(state[robots + other], STAGES)
+        if done and owner == robot:
+            added += automaton.loads[automaton.goals[other].first_set + done - 1]
+    return added <= automaton.capacities[robot]
 
 
 @inner_kernel
@@ -161,7 +186,7 @@ def retire(automaton: Automaton, state: np.ndarray, robot: int) -> bool:
 
 @inner_kernel
 def is_done(automaton: Automaton, state: np.ndarray, stack: np.ndarray) -> bool:
-    """Whether the formula holds, with no chain left half done."""
+    """Tell whether the formula holds, with no chain left half done."""
     robots = len(automaton.capacities)
     height = 0
     for number in range(automaton.lasting):

@@ -1,6 +1,7 @@
 """Routing hands traffic each robot's stops and ends, which keep the mission true on any path."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from tamp_graph.site.model import Site
 
 
 class Itinerary(NamedTuple):
-    """One robot's share of a mission."""
+    """Holds one robot's share of a mission."""
 
     activities: list[Activity]
     """Its jobs' stops, its charges, and the visits that the mission relies on, in order."""
@@ -97,6 +98,34 @@ def as_assigned(itineraries: Mapping[int, Itinerary]) -> GoalFormula:
         signed = [*((activity.task, True) for activity in itinerary.activities), *itinerary.conditions]
         parts += [literal(replace(goal, robot=robot), wanted) for goal, wanted in signed]
     return join(And, parts)
+
+
+def as_one_task(itinerary: Itinerary, robot: int) -> Itinerary:
+    """Make a robot's activities the stops of a single task, so that a search keeps their order."""
+    task = Task(tuple(activity.stop for activity in itinerary.activities), robot)
+    return itinerary._replace(activities=[Activity(task, stage) for stage in range(len(task.stops))])
+
+
+def with_tasks(formula: GoalFormula, rewrite: Callable[[Task], GoalFormula]) -> GoalFormula:
+    """Replace each task of a formula by what `rewrite` gives."""
+    return normalise(
+        formula, lambda goal, wanted: rewrite(goal) if isinstance(goal, Task) else literal(goal, wanted)
+    )
+
+
+def required_part(problem: Problem) -> GoalFormula:
+    """State the mission without the jobs that may be left out."""
+    if not problem.worth:
+        return problem.merged
+    return with_tasks(problem.merged, lambda task: TRUE if task.worth else task)
+
+
+def forgone_by(problem: Problem, itineraries: Iterable[Itinerary]) -> float:
+    """Add up the worth of the jobs that these itineraries leave out."""
+    if not problem.worth:
+        return 0.0
+    done = {activity.task.job for itinerary in itineraries for activity in itinerary.activities}
+    return math.fsum(task.worth for task in problem.tasks if task.job not in done)
 
 
 def asked_of(formula: GoalFormula, robots: Collection[int]) -> GoalFormula:

@@ -14,6 +14,7 @@ from tamp_graph.runtime.compiled import kernel
 from tamp_graph.traffic.conflict_graph import NONE, ConflictGraph
 from tamp_graph.traffic.passthrough import wait_earlier
 from tamp_graph.traffic.sipp import after
+from tamp_graph.traffic.timing import charger_uses, timetable
 from tamp_graph.traffic.trips import Traffic, Trips
 
 _CLOCK_WIDTH = 64  # robots whose part of the vector clocks is worked out in one pass
@@ -22,9 +23,10 @@ _CLOCK_WIDTH = 64  # robots whose part of the vector clocks is worked out in one
 class ActionDependencyGraph:
     """Orders the moves of all trips by when they begin. Of two that conflict, the later waits."""
 
-    def __init__(self, traffic: Traffic, trips: Trips) -> None:
+    def __init__(self, traffic: Traffic, trips: Trips, itineraries: Sequence[Itinerary]) -> None:
         self._traffic = traffic
         self._trips = trips
+        self._itineraries = itineraries
         counts = [len(trip.arcs) for trip in trips.values()]
         self._order = np.argsort(np.concatenate([trip.leaves for trip in trips.values()]), kind="stable")
         self._bounds = np.cumsum(counts)[:-1]
@@ -33,9 +35,8 @@ class ActionDependencyGraph:
         arcs = self._in_order([t.arcs for t in trips.values()])
         conflicts = traffic.conflicts
         tails, heads, _ = traffic.map.arcs
-        self._taken = np.column_stack(
-            [conflicts.of_node[tails[arcs]], conflicts.of_arc[arcs], conflicts.of_node[heads[arcs]]]
-        )
+        places = conflicts.of_node[tails[arcs]], conflicts.of_arc[arcs], conflicts.of_node[heads[arcs]]
+        self._taken = np.column_stack([*places, *self._chargers_taken()])
         self._pairs = _dependencies(conflicts, self._taken, self._robots, len(traffic.starts))
         """[pair]: a move, and an earlier one that it waits for."""
 
@@ -49,25 +50,27 @@ class ActionDependencyGraph:
             self._steps = self._steps[order]
             self._taken = self._taken[order]
 
-    def timed(self, itineraries: Sequence[Itinerary]) -> Trips:
-        """Return the same trips, with every move as early as its waits allow."""
+    def timed(self) -> Trips:
+        """Return the same trips, with every move as early as its waits and windows allow."""
         traffic = self._traffic
         trips = self._trips
-        dwells = []
-        for robot, trip in trips.items():
-            own = [activity.stop.dwell for activity in itineraries[robot].activities]
-            dwells.append(np.bincount(trip.stop_steps, own, len(trip.nodes)).astype(float))
+        dwells, releases = zip(*map(self._standing, trips))
         seconds = self._in_order([traffic.seconds(robot, trip.arcs) for robot, trip in trips.items()])
         before = self._in_order([own[:-1] for own in dwells])
+        released = self._in_order([own[:-1] for own in releases])
         leaves, arrives = _earliest(
-            self._robots, before, seconds, self._pairs, np.zeros(len(self._pairs), bool)
+            self._robots, before, released, seconds, self._pairs, np.zeros(len(self._pairs), bool)
         )
-        return {
+        timed = {
             robot: trip._replace(leaves=left, arrives=came, finish=float(came.max(initial=0) + own[-1]))
             for (robot, trip), left, came, own in zip(
                 trips.items(), self._by_robot(leaves), self._by_robot(arrives), dwells
             )
         }
+        for robot, trip in timed.items() if traffic.has_limits else ():
+            stats = timetable(traffic, robot, trip, self._itineraries[robot])
+            timed[robot] = trip._replace(finish=stats.duration, served=np.add(stats.starts, stats.dwells))
+        return timed
 
     def ticks(self) -> list[np.ndarray]:
         """Give each robot's step at each tick. A robot with no size may enter a node as another leaves it."""
@@ -76,7 +79,8 @@ class ActionDependencyGraph:
         later, earlier = self._pairs.T
         alone = ((np.diff(conflicts.first)[conflicts.stencil[taken]] == 1) | (taken == NONE)).all(axis=1)
         follows = (taken[later, 2] == taken[earlier, 0]) & alone[later] & (self._traffic.map.radius == 0)
-        _, arrives = _earliest(self._robots, np.zeros(len(taken)), np.ones(len(taken)), self._pairs, follows)
+        no_time = np.zeros(len(taken))
+        _, arrives = _earliest(self._robots, no_time, no_time, np.ones(len(taken)), self._pairs, follows)
         ticks = np.arange(arrives.max(initial=0) + 1)
         return [own.searchsorted(ticks, "right") for own in self._by_robot(arrives)]
 
@@ -92,6 +96,28 @@ class ActionDependencyGraph:
         return np.column_stack(
             [self._robots[later], self._steps[later], self._robots[earlier], self._steps[earlier] + 1]
         )
+
+    def _standing(self, robot: int) -> tuple[np.ndarray, np.ndarray]:
+        """Give the seconds of a robot's stops at each step, and when their windows first let it leave."""
+        trip = self._trips[robot]
+        itinerary = self._itineraries[robot]
+        dwells = [activity.stop.dwell for activity in itinerary.activities]
+        releases = np.zeros(len(trip.nodes))
+        if self._traffic.has_limits:
+            dwells = timetable(self._traffic, robot, trip, itinerary).dwells
+            for activity, step, dwell in zip(itinerary.activities, trip.stop_steps.tolist(), dwells):
+                releases[step] = max(releases[step], activity.stop.earliest) + dwell
+        return np.bincount(trip.stop_steps, dwells, len(trip.nodes)).astype(float), releases
+
+    def _chargers_taken(self) -> list[np.ndarray]:
+        """Give the vertex of the charger that each move leaves, and of that which it goes to, or NONE."""
+        if not self._traffic.chargers:
+            return []
+        held = [np.full(len(trip.nodes), NONE, np.int32) for trip in self._trips.values()]
+        for own, (robot, trip) in zip(held, self._trips.items()):
+            for use in charger_uses(self._traffic, trip, self._itineraries[robot]):
+                own[use.step] = use.vertex
+        return [self._in_order([own[:-1] for own in held]), self._in_order([own[1:] for own in held])]
 
     def _in_order(self, by_robot: list[np.ndarray]) -> np.ndarray:
         return np.concatenate(by_robot)[self._order]
@@ -164,14 +190,19 @@ def _transitive_reduction(
 
 @kernel
 def _earliest(
-    robots: np.ndarray, dwells: np.ndarray, seconds: np.ndarray, pairs: np.ndarray, abreast: np.ndarray
+    robots: np.ndarray,
+    dwells: np.ndarray,
+    releases: np.ndarray,
+    seconds: np.ndarray,
+    pairs: np.ndarray,
+    abreast: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Compute when each move begins and ends. The moves of an `abreast` pair may begin together."""
     leaves, arrives = np.empty(len(robots)), np.empty(len(robots))
     ready = np.zeros(robots.max() + 1 if len(robots) else 0)
     pair = 0
     for move, robot in enumerate(robots):
-        time = ready[robot] + dwells[move]
+        time = max(ready[robot] + dwells[move], releases[move])
         while pair < len(pairs) and pairs[pair, 0] == move:
             time = max(time, leaves[pairs[pair, 1]] if abreast[pair] else arrives[pairs[pair, 1]])
             pair += 1

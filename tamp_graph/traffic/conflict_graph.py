@@ -48,6 +48,14 @@ class ConflictGraph(NamedTuple):
         stencil = self.stencil[vertex]
         return vertex + self.offsets[self.first[stencil] : self.first[stencil + 1]]
 
+    def with_more_vertices(self, count: int) -> "ConflictGraph":
+        """Add vertices that are near no other, for resources that hold one robot at a time."""
+        return self._replace(
+            stencil=np.append(self.stencil, np.full(count, len(self.first) - 1, np.int32)),
+            first=np.append(self.first, self.first[-1:] + 1),
+            offsets=np.append(self.offsets, np.zeros(1, np.int32)),
+        )
+
 
 @inner_kernel
 def are_near(conflicts: ConflictGraph, vertex: int, other: int) -> bool:

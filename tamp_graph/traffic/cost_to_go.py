@@ -17,6 +17,7 @@ from tamp_graph.problem.itineraries import Itinerary, may_end
 from tamp_graph.runtime.background import run_on_all_cores
 from tamp_graph.runtime.compiled import kernel
 from tamp_graph.runtime.tiering import require_compiled
+from tamp_graph.traffic.stage_limits import STAGE_LIMITS, Drain, stage_limits
 from tamp_graph.traffic.trips import Traffic
 
 T = TypeVar("T")
@@ -27,6 +28,7 @@ _CELLS_WORTH_THREADS = 2_000_000
 _BATCHES = 32
 _ROBOTS_WORTH_SWEEPING = 16
 _FEW_ENDS = 200
+_NO_LIMITS = np.zeros(0, STAGE_LIMITS)
 
 
 class TooLarge(Exception):
@@ -49,9 +51,17 @@ class CostToGo(NamedTuple):
     """[activity]: where its nodes begin."""
     nodes: np.ndarray
     dwells: np.ndarray
-    """[stage]: of all the activities still to do."""
+    """[stage]: of all the activities still to do, with each charge at its shortest."""
     ends: np.ndarray
     """Where it may end, if those are few."""
+    limits: np.ndarray
+    """[stage]: its STAGE_LIMITS. There are none in a problem without windows and batteries."""
+    drain: Drain
+
+    def without_deadlines_or_reserve(self) -> "CostToGo":
+        limits = self.limits.copy()
+        limits["latest"] = limits["due"] = np.inf
+        return self._replace(limits=limits, drain=self.drain._replace(usable=np.inf))
 
 
 class CostToGoCache:
@@ -155,6 +165,10 @@ class CostToGoCache:
             else:
                 to_go[stage, nodes] = to_go[stage + 1, nodes]
                 self._dijkstra(to_go[stage], nodes, itinerary.avoided)
+        stops = [activity.stop for activity in itinerary.activities]
+        own_limits, dwells = _NO_LIMITS, [stop.dwell for stop in stops]
+        if traffic.has_limits:
+            own_limits, dwells = stage_limits(traffic, robot, stops, to_go)
         return CostToGo(
             int(traffic.starts[robot]),
             1 / traffic.speeds[robot],
@@ -163,14 +177,16 @@ class CostToGoCache:
             to_go,
             np.cumsum([0, *map(len, places)]),
             np.concatenate([ends[:0], *places]),
-            np.cumsum([0.0, *(activity.stop.dwell for activity in reversed(itinerary.activities))])[
-                ::-1
-            ].copy(),
+            np.cumsum([0.0, *reversed(dwells)])[::-1].copy(),
             ends[:0] if len(ends) > _FEW_ENDS else ends,
+            own_limits,
+            Drain.of(traffic.problem.robots[robot]),
         )
 
     def _reversed(self, avoided: frozenset[str]) -> Network:
         problem = self._traffic.problem
+        if problem.halted:
+            return Network.of(self._traffic.map, self._traffic.drivable(avoided)).reversed
         return problem.roadmap.network(Closure(avoided, problem.closed)).reversed
 
 

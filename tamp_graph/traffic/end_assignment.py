@@ -14,10 +14,11 @@ from tamp_graph.problem.goals import End, SignedGoal
 from tamp_graph.problem.itineraries import may_end
 from tamp_graph.problem.matching import cheapest_matching, soonest_matching
 from tamp_graph.problem.model import Problem
-from tamp_graph.problem.routes import Outcome, Routes, holds
+from tamp_graph.problem.routes import Outcome, Routes, evaluate_path, holds
 from tamp_graph.problem.score import Score
 from tamp_graph.runtime.budget import Budget
 from tamp_graph.traffic.feasibility import NoSchedule, is_tied
+from tamp_graph.traffic.trips import has_limits
 
 _LEAST_ROBOTS = 5  # the joint search settles fewer before SciPy's solver has loaded
 _MOST_PAIRS = 5_000_000  # of a robot and a node
@@ -27,10 +28,11 @@ def with_own_ends(problem: Problem, plain: Outcome, budget: Budget) -> Outcome:
     """Give routes that end apart, and a bound on all schedules. Where this does not apply, gives `plain`.
 
     Robots that may end almost anywhere stand still, and ends that name no robot are left out. If the
-    mission then fails, only the bound is kept.
+    mission then fails, or a robot is late or needs a charge, only the bound is kept.
     """
     assert plain.routes
-    if problem.tasks or problem.demands.conditions or problem.paced:
+    is_paced = problem.timed and problem.site.map.speed_limits is not None
+    if problem.tasks or problem.demands.conditions or is_paced:
         return plain
     tied = _tied_robots(problem)
     robots = [robot for alike in tied.values() for robot in alike]
@@ -42,9 +44,14 @@ def with_own_ends(problem: Problem, plain: Outcome, budget: Budget) -> Outcome:
         return plain
     allowed = np.repeat([np.isin(nodes, own) for own in room], list(map(len, tied.values())), axis=0)
     routes = _best_routes(problem, robots, nodes, allowed, budget)
-    if holds(problem, problem.merged, routes.paths, routes.activities):
+    if holds(problem, problem.merged, routes.paths, routes.activities) and _keep_limits(problem, routes):
         return Outcome(routes, routes.score, True)
     return plain._replace(bound=max(plain.bound, routes.score))
+
+
+def _keep_limits(problem: Problem, routes: Routes) -> bool:
+    paths = enumerate(routes.paths) if has_limits(problem) else ()
+    return all(evaluate_path(problem, robot, path, []).feasible for robot, path in paths)
 
 
 def _tied_robots(problem: Problem) -> dict[tuple[SignedGoal, ...], list[int]]:

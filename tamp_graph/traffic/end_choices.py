@@ -4,6 +4,7 @@ Of some ends that cannot all hold, every schedule does without one. So each is g
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from tamp_graph.mission.normal import FALSE, join, literal, normalise
@@ -12,7 +13,7 @@ from tamp_graph.problem.goals import End, Goal, GoalFormula, SignedGoal
 from tamp_graph.problem.itineraries import itineraries_of
 from tamp_graph.problem.model import Problem
 from tamp_graph.problem.routes import Outcome
-from tamp_graph.problem.score import Score
+from tamp_graph.problem.score import NO_BOUND, Score
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.traffic.end_assignment import with_own_ends
 from tamp_graph.traffic.feasibility import NoSchedule, lack_of_room
@@ -52,6 +53,8 @@ def with_room(traffic: Traffic, whole: Case, router: Router) -> Case:
         itineraries = itineraries_of(case.problem, formula, routes.paths, routes.activities)
         terms = list(dict.fromkeys(term for itinerary in itineraries for term in itinerary.conditions))
         if not (reason := _clash(traffic, terms)):
+            if case is whole:
+                return whole
             return case._replace(outcome=_among(case, cases, undecided, whole.outcome.bound))
         first_reason = first_reason or reason
         parts = []
@@ -60,7 +63,7 @@ def with_room(traffic: Traffic, whole: Case, router: Router) -> Case:
             if part.merged == formula:
                 undecided.append(Outcome(None, case.outcome.bound, False))
             elif part.merged != FALSE and not lack_of_room(traffic, part.merged):
-                parts.append(Case(part, _route(part, router, traffic.monitor)))
+                parts.append(Case(part, route_briefly(part, router, traffic.monitor)))
         undecided += [outcome for _, outcome in parts if not (outcome.routes or outcome.exact)]
         cases += sorted((part for part in parts if part.outcome.routes), key=lambda p: p.score, reverse=True)
     if undecided:
@@ -97,7 +100,8 @@ def _without(formula: GoalFormula, term: SignedGoal) -> GoalFormula:
     return normalise(formula, settle)
 
 
-def _route(problem: Problem, router: Router, monitor: SearchMonitor) -> Outcome:
+def route_briefly(problem: Problem, router: Router, monitor: SearchMonitor) -> Outcome:
+    """Route a variant of the mission, in a small share of the time that is left."""
     budget = monitor.budget
     budget.require_time()
     monitor.hide()
@@ -111,4 +115,6 @@ def _among(case: Case, rivals: list[Case], undecided: list[Outcome], floor: Scor
     if all(each.exact for each in everyone) and all(rival.score.proves(case.score) for rival in rivals):
         return case.outcome
     bound = max(floor, min(each.bound for each in everyone))
+    if bound.forgone < case.score.forgone:  # a case's bound says nothing of its plans of less worth
+        bound = replace(NO_BOUND, forgone=bound.forgone)
     return Outcome(case.outcome.routes, bound, False, case.outcome.reason or _OTHER_CHOICE)

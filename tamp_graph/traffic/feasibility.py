@@ -1,12 +1,15 @@
-"""These tests prove without search that no schedule exists, as starts or ends are too close together."""
+"""These tests prove without search that no schedule exists, as the robots have no room."""
 
 from collections import defaultdict
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
+from tamp_graph.errors import joined
 from tamp_graph.maps.base import format_position
 from tamp_graph.mission.syntax import conjuncts
-from tamp_graph.problem.goals import End, GoalFormula, SignedGoal, forbidden
+from tamp_graph.paths.network import Network
+from tamp_graph.problem.goals import End, GoalFormula, SignedGoal, Task, forbidden
 from tamp_graph.problem.itineraries import may_end
 from tamp_graph.traffic.trips import Traffic
 
@@ -33,6 +36,8 @@ def lack_of_room(traffic: Traffic, formula: GoalFormula) -> str | None:
     names = [robot.name for robot in traffic.problem.robots]
     for place in traffic.problem.closed:
         room[traffic.site.region_at(place).nodes] = False
+    if traffic.problem.halted:
+        room &= ~traffic.near_halted[traffic.conflicts.of_node]
     ends = {
         robot: np.flatnonzero(room & may_end(traffic.site, terms))
         for robot, terms in own.items()
@@ -42,6 +47,7 @@ def lack_of_room(traffic: Traffic, formula: GoalFormula) -> str | None:
     demands += [("", np.flatnonzero(room & may_end(traffic.site, [term]))) for term in anyones]
     return (
         _starts_too_close(traffic)
+        or _cut_off(traffic, formula)
         or _ends_too_close(traffic, demands)
         or _too_many(traffic, np.flatnonzero(room), list(ends.values()))
     )
@@ -53,8 +59,9 @@ def is_tied(terms: _Terms) -> bool:
 
 
 def _starts_too_close(traffic: Traffic) -> str | None:
-    names = [robot.name for robot in traffic.problem.robots]
-    starts = traffic.starts
+    fleet = *traffic.problem.robots, *traffic.problem.halted
+    names = [robot.name for robot in fleet]
+    starts = [robot.node for robot in fleet]
     near = dict[int, int]()
     for robot, start in enumerate(starts):
         vertex = int(traffic.conflicts.of_node[start])
@@ -63,6 +70,28 @@ def _starts_too_close(traffic: Traffic) -> str | None:
             verb = "both start" if start == starts[other] else "start"
             return f"{pair} {verb} {_together(traffic, starts[other], start)}. Move one of them."
         near |= dict.fromkeys(traffic.conflicts.near(vertex).tolist(), robot)
+    return None
+
+
+def halted_in_the_way(traffic: Traffic) -> str:
+    """Say that halted robots rule out every route."""
+    names = joined((robot.name for robot in traffic.problem.halted), "or")
+    return f"Routes exist, but none keeps clear of where {names} is halted."
+
+
+def _cut_off(traffic: Traffic, formula: GoalFormula) -> str | None:
+    """Report a required stop or end that no robot can reach without coming too near a halted one."""
+    if not (traffic.problem.halted and traffic.starts):
+        return None
+    site = traffic.site
+    matrix = Network.of(traffic.map, traffic.drivable(frozenset())).matrix
+    reached = dijkstra(matrix, indices=traffic.starts, min_only=True) < np.inf
+    for part in conjuncts(formula):
+        places = [part.nodes(site)] if isinstance(part, End) else []
+        if isinstance(part, Task) and not part.worth:
+            places = [stop.nodes(site) for stop in part.stops]
+        if not all(reached[nodes].any() for nodes in places):
+            return halted_in_the_way(traffic)
     return None
 
 

@@ -90,12 +90,14 @@ def search(joint: JointProblem, space: JointStates, below: float, stop: np.ndarr
         closed[index] = True
         if is_done(joint.automaton, space.states[index], stack):
             return index
-        for step in range(_actions(joint, space.states[index], found)):
+        for step in range(list_actions(joint, space.states[index], found)):
             if stop[0] or count == len(space.cost):
                 return GAVE_UP
             robot, action = found[step, 0], found[step, 1]
             cost = space.cost[index] + (joint.adjacency.costs[action] if action >= 0 else 0.0)
-            if cost >= below or not _apply(joint, space.states[index], robot, action, space.states[count]):
+            if cost >= below or not apply_action(
+                joint, space.states[index], robot, action, space.states[count]
+            ):
                 continue
             new = find_row(space.states, space.slots, count)
             if new == count or (not guided and cost < space.cost[new]):
@@ -109,7 +111,7 @@ def search(joint: JointProblem, space: JointStates, below: float, stop: np.ndarr
 
 
 @inner_kernel
-def _actions(joint: JointProblem, state: np.ndarray, found: np.ndarray) -> int:
+def list_actions(joint: JointProblem, state: np.ndarray, found: np.ndarray) -> int:
     """List each robot with an arc that is clear for it, or with -1 less a goal for which it can stop."""
     count = 0
     for robot in range(len(joint.automaton.capacities)):
@@ -141,7 +143,10 @@ def _is_clear(joint: JointProblem, state: np.ndarray, robot: int, arc: int) -> b
 
 
 @inner_kernel
-def _apply(joint: JointProblem, state: np.ndarray, robot: int, action: int, following: np.ndarray) -> bool:
+def apply_action(
+    joint: JointProblem, state: np.ndarray, robot: int, action: int, following: np.ndarray
+) -> bool:
+    """Write the state that follows from a robot's action. False if that is banned."""
     for index in range(len(state)):
         following[index] = state[index]
     if action < 0:

@@ -1,4 +1,7 @@
-"""Coupled search plans several robots at once, to resolve a deadlock or prove infeasibility or a cost."""
+"""Coupled search plans several robots at once, to resolve a deadlock or prove infeasibility or a cost.
+
+It knows no windows or batteries. So what it rules out is ruled out, and what it finds must yet be timed.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -82,14 +85,20 @@ def cheapest(
     traffic: Traffic, formula: GoalFormula, robots: Sequence[int], below: float, states: float
 ) -> JointResult:
     """Find the cheapest way for these robots alone to satisfy the formula, at a cost under `below`."""
+    return _run(traffic, formula, robots, None, below, states)
+
+
+def joint_problem(
+    traffic: Traffic, formula: GoalFormula, robots: Sequence[int], heuristic: JointHeuristic | None = None
+) -> JointProblem:
+    """Put a formula for these robots into the arrays that a joint search reads."""
     nothing = np.zeros(0, np.int64)
-    return _run(
-        traffic,
-        formula,
-        robots,
-        JointHeuristic(nothing, nothing, nothing, np.zeros((0, 0)), nothing, 0.0),
-        below,
-        states,
+    return JointProblem(
+        traffic.adjacency,
+        traffic.conflicts,
+        traffic.drivable(frozenset()),
+        automaton_of(traffic.problem, formula, robots),
+        heuristic or JointHeuristic(nothing, nothing, nothing, np.zeros((0, 0)), nothing, 0.0),
     )
 
 
@@ -97,16 +106,13 @@ def _run(
     traffic: Traffic,
     formula: GoalFormula,
     robots: Sequence[int],
-    heuristic: JointHeuristic,
+    heuristic: JointHeuristic | None,
     below: float,
     states: float,
 ) -> JointResult:
-    automaton = automaton_of(traffic.problem, formula, robots)
+    joint = joint_problem(traffic, formula, robots, heuristic)
     stop = np.zeros(1, bool)
-    joint = JointProblem(
-        traffic.adjacency, traffic.conflicts, traffic.drivable(frozenset()), automaton, heuristic
-    )
-    start = [*(traffic.starts[robot] for robot in robots), *[0] * automaton.lasting]
+    start = [*(traffic.starts[robot] for robot in robots), *[0] * joint.automaton.lasting]
     states = int(min(states, _BYTES // (_BYTES_A_STATE + 4 * len(start))))
     traffic.budget.require_time()
     last = search(joint, space := JointStates.of(start, min(states, _STATES_WITHOUT_A_THREAD)), below, stop)

@@ -19,6 +19,7 @@ Penalty = Callable[[int, Trip], float]
 
 _NEIGHBOURHOOD_SIZES = (1, 2, 2, 3, 4, 6, 8)
 _PATIENCE = 25  # tries without gain, and as many again for each robot that could gain
+_PATIENCE_FOR_EARLY_ROBOTS = 6
 _SMALL_FLEET = 30  # robots
 _WORTH_WAITING = 1.01
 _ROUNDING = 1e-9
@@ -52,7 +53,7 @@ class MapfLns:
             self._target = max(self._target, self._offer(self._table).makespan)
         if not proves(self._bound, _distance(self._table.trips)):
             self._reduce(self._detour, _PATIENCE)
-        self._reduce(self._delay, 1)
+        self._reduce(self._delay, _PATIENCE_FOR_EARLY_ROBOTS if self._table.traffic.has_limits else 1)
         self._table.retime()
         self._offer(self._table)
 
@@ -63,7 +64,10 @@ class MapfLns:
         return _excess(trip.distance, self._least(robot))
 
     def _delay(self, robot: int, trip: Trip) -> float:
-        return _excess(trip.finish, (self._table.alone(robot) or trip).finish) ** 2
+        """Measure how long a robot is held up at its end and, where there are limits, at each stop."""
+        alone = self._table.alone(robot) or trip
+        at_stops = map(_excess, trip.served.tolist(), alone.served.tolist())
+        return _excess(trip.finish, alone.finish) ** 2 + sum(delay**2 for delay in at_stops)
 
     def _least(self, robot: int) -> float:
         alone = self._table.alone(robot)
@@ -106,13 +110,13 @@ class MapfLns:
         table = self._table
         itineraries_before = list(self._table.itineraries)
         sped_up = penalty == self._detour and self._rng.random() < 0.3 and self._may_hold_others_up()
-        old = {robot: table.remove(robot) for robot in robots}
+        claiming = table.traffic.has_limits and self._rng.random() < 0.5
+        old = {robot: table.remove(robot, claiming=claiming) for robot in robots}
         for robot, itinerary in itineraries.items():
             table.assign(robot, itinerary)
         if all(self._plan_trip(robot, old, sped_up, penalty) for robot in robots):
             new = {robot: table.trips[robot] for robot in robots}
-            if sped_up and _distance(new) < _distance(old) * (1 - _ROUNDING):
-                table.retime()
+            if sped_up and _distance(new) < _distance(old) * (1 - _ROUNDING) and table.retime():
                 return True
             if not sped_up and self._objective(new) <= self._objective(old):
                 return True
@@ -148,7 +152,8 @@ class MapfLns:
     def _objective(self, trips: Trips) -> tuple[float, ...]:
         """Score trips lexicographically, rounded so that noise in one sum does not hide the next."""
         lateness = sum(self._lateness(*own) for own in trips.items())
-        sums = lateness, _distance(trips), sum(trip.finish**2 for trip in trips.values())
+        finishes = sum(trip.finish**2 + trip.served @ trip.served for trip in trips.values())
+        sums = lateness, _distance(trips), finishes
         return tuple(float(f"{value:.11g}") for value in sums)
 
 

@@ -14,6 +14,7 @@ from tamp_graph.traffic.conflict_graph import NONE
 from tamp_graph.traffic.cost_to_go import CostToGo, CostToGoCache
 from tamp_graph.traffic.reservations import Reservation, ReservationTable
 from tamp_graph.traffic.sipp import LABEL, OUT_OF_LABELS, SippQuery, best_trip, trail
+from tamp_graph.traffic.timing import charger_uses, keeps_limits, timetable
 from tamp_graph.traffic.trips import Traffic, Trip, Trips
 
 TRUE_SPEED, DOUBLE_SPEED, INSTANT = range(3)
@@ -42,6 +43,10 @@ class PathTable:
 
     A robot without a trip reserves its start for a moment, under the owner `count + robot`. A `hasty`
     table does not look for the soonest of the shortest trips, and is quick to settle for a longer one.
+
+    A robot that is early holds its station while it waits, so of two such robots neither could be planned
+    second. So a removed trip may leave a *claim*, under the owner `2 * count + robot`: its moves and work,
+    made just in time. Others keep clear of claims if they can, and the robot then finds a place to wait.
     """
 
     def __init__(
@@ -59,20 +64,41 @@ class PathTable:
         self.count = len(traffic.starts)
         self.costs_to_go = costs_to_go
         self.trips = trips
-        self._reserved = ReservationTable(traffic.conflicts, 2 * self.count)
+        self._reserved = ReservationTable(traffic.conflicts, 3 * self.count)
+        self._claimants = set[int]()
         self._labels = np.empty(_MOST_LABELS, LABEL)
         self._alone: dict[int, Trip | None] = {}
         self._moment = 3 * traffic.problem.roadmap.mean_step + 4 * traffic.map.radius  # as a distance
         self._earliest = 0.0
-        self.retime()
+        self._reserve_afresh(self._timed())
 
-    def retime(self) -> None:
-        """Give every move its true duration, and make it as early as its waits allow."""
-        trips = self.trips
+    def retime(self) -> bool:
+        """Give every move its true duration, and make it as early as its waits allow.
+
+        Returns False, and changes nothing, if the trips would then break a limit.
+        """
+        timed = self._timed()
+        if kept := keeps_limits(self.traffic, timed, self.itineraries):
+            self._reserve_afresh(timed)
+        return kept
+
+    def restore(self, trips: Trips, itineraries: Sequence[Itinerary]) -> None:
+        """Go back to these trips and itineraries, which the table once had."""
+        for robot in [robot for robot, trip in self.trips.items() if trip is not trips.get(robot)]:
+            self.remove(robot)
+        for robot, itinerary in enumerate(itineraries):
+            self.assign(robot, itinerary)
+            if robot in trips and robot not in self.trips:
+                self.insert(robot, trips[robot])
+
+    def _timed(self) -> Trips:
+        return ActionDependencyGraph(self.traffic, self.trips, self.itineraries).timed() if self.trips else {}
+
+    def _reserve_afresh(self, timed: Trips) -> None:
         self.trips = {}
         self._earliest = 0.0
         self._reserved.clear()
-        timed = ActionDependencyGraph(self.traffic, trips).timed(self.itineraries) if trips else {}
+        self._claimants.clear()
         for robot in range(self.count):
             if robot in timed:
                 self.insert(robot, timed[robot])
@@ -82,14 +108,21 @@ class PathTable:
     def insert(self, robot: int, trip: Trip) -> None:
         """Record and reserve a trip for a robot that has none."""
         self._reserved.remove(self.count + robot)
-        self._reserved.add(robot, Reservation.of(self.traffic.conflicts, trip))
+        self._drop_claim(robot)
+        self._reserved.add(robot, self._reservation(robot, trip))
         self.trips[robot] = trip
 
-    def remove(self, robot: int) -> Trip:
-        """Remove a robot's trip and its reservations, and return the trip."""
+    def remove(self, robot: int, *, claiming: bool = False) -> Trip:
+        """Remove a robot's trip and its reservations, and return the trip. It may leave a claim."""
         self._reserved.remove(robot)
         self._keep_start(robot)
-        return self.trips.pop(robot)
+        trip = self.trips.pop(robot)
+        if claiming and len(trip.served):
+            starts = timetable(self.traffic, robot, trip, self.itineraries[robot]).starts
+            claim = Reservation.just_in_time(self.traffic.conflicts, trip, starts)
+            self._reserved.add(2 * self.count + robot, claim)
+            self._claimants.add(robot)
+        return trip
 
     def assign(self, robot: int, itinerary: Itinerary) -> None:
         """Replace a robot's itinerary. Its trip must be removed first."""
@@ -111,9 +144,12 @@ class PathTable:
         start_time, time_scale = ((0.0, 1.0), (-2 * moment, 0.5), (self._earliest - moment, 1e-7))[speed_mode]
         owner_limit = self.count * (2 if speed_mode == TRUE_SPEED else 1)
         self._reserved.remove(self.count + robot)
-        trip = self._search(
-            robot, SippQuery(minimize_time, start_time, time_scale, owner_limit, most_distance, deadline)
-        )
+        self._drop_claim(robot)
+        query = SippQuery(minimize_time, start_time, time_scale, owner_limit, most_distance, deadline)
+        trip = None
+        if self._claimants and speed_mode == TRUE_SPEED:
+            trip = self._search(robot, query._replace(owner_limit=3 * self.count))
+        trip = trip or self._search(robot, query)
         if trip is None:
             self._keep_start(robot)
             return False
@@ -121,27 +157,41 @@ class PathTable:
         self._earliest = min(self._earliest, start_time)
         return True
 
+    def overrunning(self, robot: int) -> Trip | None:
+        """Find the soonest trip for a robot that has none, if it may be late and run its battery down."""
+        query = SippQuery(True, 0.0, 1.0, self.count, math.inf, math.inf)
+        return self._search(robot, query, may_overrun=True)
+
     def alone(self, robot: int) -> Trip | None:
-        """Find a robot's best trip with no others about. None means that the search ran out of labels."""
+        """Find a robot's best trip with no others about, unless it has none or the labels run out."""
         if robot not in self._alone:
             self._alone[robot] = self._search(robot, SippQuery(False, 0.0, 1.0, 0, math.inf, math.inf))
         return self._alone[robot]
 
     def conflicting(self, robot: int, trip: Trip | None) -> list[int]:
         """List the other robots whose trips conflict with this one, or begin or end on it."""
-        owners = (
-            self._reserved.conflicting(Reservation.of(self.traffic.conflicts, trip)).tolist() if trip else []
-        )
+        owners = self._reserved.conflicting(self._reservation(robot, trip)).tolist() if trip else []
         return [owner for owner in owners if owner < self.count and owner != robot]
+
+    def _reservation(self, robot: int, trip: Trip) -> Reservation:
+        charges = charger_uses(self.traffic, trip, self.itineraries[robot])
+        return Reservation.of(self.traffic.conflicts, trip, charges)
+
+    def _drop_claim(self, robot: int) -> None:
+        if robot in self._claimants:
+            self._claimants.remove(robot)
+            self._reserved.remove(2 * self.count + robot)
 
     def _keep_start(self, robot: int) -> None:
         vertex = self.traffic.conflicts.of_node[[self.traffic.starts[robot]]]
         until = self._moment / self.traffic.speeds[robot]
         self._reserved.add(self.count + robot, Reservation(vertex, np.array([-np.inf]), np.array([until])))
 
-    def _search(self, robot: int, query: SippQuery) -> Trip | None:
+    def _search(self, robot: int, query: SippQuery, *, may_overrun: bool = False) -> Trip | None:
         traffic = self.traffic
         cost_to_go = self.costs_to_go.of(robot, self.itineraries[robot])
+        if may_overrun:
+            cost_to_go = cost_to_go.without_deadlines_or_reserve()
         steps = cost_to_go.to_go.item(0, cost_to_go.start) / traffic.problem.roadmap.mean_step
         query = query._replace(haste=1.0) if self._hasty else query
         labels, labels_a_step, inflation = (_HASTY if self._hasty else _CAREFUL)[query.minimize_time]
@@ -177,7 +227,7 @@ class PathTable:
         steps = labels[trail(labels, last)]
         moved = steps["arc"] != NONE
         moves = steps[moved]
-        return Trip(
+        trip = Trip(
             np.append(start, moves["node"]),
             moves["arc"].astype(np.int64),
             moves["left"].copy(),
@@ -186,3 +236,4 @@ class PathTable:
             float(labels[last]["distance"]),
             float(labels[last]["time"]),
         )
+        return trip._replace(served=steps["time"][~moved]) if self.traffic.has_limits else trip

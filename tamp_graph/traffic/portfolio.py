@@ -1,160 +1,73 @@
 """The table of traffic engines decides which of them run on a problem, and in what order.
 
 Those up to the joint search find a schedule, each for what those before it could not. The rest improve it, or
-prove it.
+prove it. SIPP and the timed search keep windows and batteries. What any other finds is timed, and dropped
+if it breaks one.
 """
 
 import math
 import random
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from tamp_graph.errors import joined
-from tamp_graph.mission.syntax import Or, literals
+from tamp_graph.mission.syntax import literals
+from tamp_graph.problem.automaton import STAGES
 from tamp_graph.problem.engine import Engine
-from tamp_graph.problem.itineraries import Itinerary, as_assigned, asked_of
+from tamp_graph.problem.itineraries import Itinerary, as_assigned, as_one_task, asked_of, required_part
 from tamp_graph.problem.model import Feature
-from tamp_graph.problem.routes import Routes
-from tamp_graph.problem.score import Score, proves
+from tamp_graph.problem.score import IMPOSSIBLE, proves
 from tamp_graph.runtime.budget import OutOfTime, Stalled
-from tamp_graph.runtime.progress import Progress
-from tamp_graph.runtime.tiering import require_compiled
+from tamp_graph.traffic import timed_search
 from tamp_graph.traffic.adg import ActionDependencyGraph
 from tamp_graph.traffic.allocation import Allocation
-from tamp_graph.traffic.cost_to_go import CostToGoCache, TooLarge
-from tamp_graph.traffic.end_choices import Case
+from tamp_graph.traffic.cost_to_go import TooLarge
+from tamp_graph.traffic.end_choices import route_briefly
 from tamp_graph.traffic.feasibility import NoSchedule
+from tamp_graph.traffic.incumbent import TrafficSearch
 from tamp_graph.traffic.joint_search import JointResult, cheapest, guided_search
 from tamp_graph.traffic.lns import MapfLns
+from tamp_graph.traffic.margins import Margins
 from tamp_graph.traffic.path_table import PathTable
 from tamp_graph.traffic.pibt import pibt
 from tamp_graph.traffic.prioritized import plan_in_order
+from tamp_graph.traffic.reinsertion import Reinsertion
 from tamp_graph.traffic.target_swapping import swap_targets
-from tamp_graph.traffic.trips import Traffic, Trips
+from tamp_graph.traffic.timing import keeps_limits
+from tamp_graph.traffic.trips import Trips
 
 _STATES_FOR_A_GROUP = 3_000_000
 _STATES_FOR_A_QUICK_PROOF = 4000
 _STATES_FOR_A_PROOF = 400_000
+_LABELS_FOR_A_QUICK_PROOF = 20_000
+_LABELS_FOR_A_PROOF = 1_500_000
 _ROBOTS_IN_A_PROOF = 10
 _LEAST_ROBOTS_IN_A_CROWD = 8
 _HARMLESS_DELAY = 1.05
 _SHARE_FOR_LNS = 0.5  # of the time left, once there is a schedule to fall back on
+_SHARE_FOR_REPAIR = 0.4  # of the time left, for each engine that revises the routes
 _PATIENCE = 5.0  # seconds for another schedule, once there is one
 _RESTARTS = 6
 _FAILURES_IN_A_RESTART = 20
+_ROUNDS_OF_RUIN = 30  # in a row that gain nothing
+_REROUTINGS = 4
 _FEW_MOVES = 2500
 _MANY_MOVES = 10_000
-_WORK_WORTH_COMPILING = 150_000  # vertices reserved, where planning a move counts as `_WORK_A_MOVE` more
-_WORK_A_MOVE = 50
-_SECONDS_TO_CHECK_A_TICK = 5e-7  # for each robot
-_SECONDS_TO_CHECK_A_MOVE = 1e-5
-_SECONDS_TO_CHECK_A_BODY = 6e-5  # for each move of a robot with a size
-_MARGIN_FOR_CHECKING = 1.5  # once there is a schedule, as a better one is not worth missing the limit for
 _SECONDS_TO_RETIME_A_MOVE = 2e-6
 
-Effort = Literal["quick", "first", "best"]
-"""A search ends at its first schedule, unless the `best` is wanted. A `quick` one tries no joint search."""
-
-_UNTIMED: frozenset[Feature] = frozenset({"choices", "order", "jobs", "loads"})
+_RESOURCES: frozenset[Feature] = frozenset({"windows", "battery", "worth"})
+_UNTIMED: frozenset[Feature] = _RESOURCES | {"choices", "order", "jobs", "loads", "sizes", "skills"}
 _ANY_ORDER: frozenset[Feature] = _UNTIMED | {"makespan"}
 
 
-class Schedule(NamedTuple):
-    """Holds conflict-free trips, their score, and the itineraries that they follow."""
-
-    score: Score
-    trips: Trips
-    itineraries: Sequence[Itinerary]
-
-
-class Fallback(NamedTuple):
-    """Holds a schedule found with no regard to time, its plain routes, and the tables made for it."""
-
-    routes: Routes
-    schedule: Schedule
-    costs_to_go: CostToGoCache
-
-
-class TrafficSearch:
-    """Tracks the best schedule that any engine has found, and a bound on its distance or makespan.
-
-    `case` is the part of the mission's choices that is tried first.
-    """
-
-    def __init__(
-        self, traffic: Traffic, case: Case, effort: Effort = "best", fallback: Fallback | None = None
-    ) -> None:
-        self.case = case
-        self.effort = effort
-        self.traffic = traffic
-        self.problem = problem = traffic.problem
-        self.costs_to_go = fallback.costs_to_go if fallback else CostToGoCache(traffic)
-        routes = case.outcome.routes
-        assert routes
-        self.ideal = routes.score
-        """The score of the plain routes."""
-        self.bound = case.outcome.bound.minimized(problem.timed)
-        self.incumbent: Schedule | None = None
-        self.good_enough = False
-        self.progress = Progress(traffic.budget)
-        preferring = problem.merged if case.problem is problem else Or((case.problem.merged, problem.merged))
-        self.allocation = Allocation(problem, preferring, routes.paths, routes.activities)
-        self.stuck = set(range(len(problem.robots)))
-        """The robots that no engine has yet found a way for, from these routes."""
-        self.moves = sum(map(len, routes.paths))
-        traffic.budget.keep_back(_seconds_to_check(traffic, [len(path) for path in routes.paths]))
-        if self.moves * (_WORK_A_MOVE + traffic.conflicts.mean_degree) > _WORK_WORTH_COMPILING:
-            require_compiled()
-        if effort == "best":
-            traffic.monitor.show_afresh(self.bound)
-        if fallback:
-            _, trips, itineraries = fallback.schedule
-            self.offer(
-                ActionDependencyGraph(traffic, dict(sorted(trips.items()))).timed(itineraries), itineraries
-            )
-
-    @property
-    def done(self) -> bool:
-        """Tell whether the remaining engines can be skipped."""
-        first_will_do = self.effort != "best" or self.problem.objective == "any"
-        return self.good_enough or bool(self.incumbent and first_will_do)
-
-    def offer(self, trips: Trips, itineraries: Sequence[Itinerary]) -> Score:
-        """Make a schedule the incumbent, unless it is worse."""
-        timed = self.problem.timed
-        makespan = max(trip.finish for trip in trips.values()) if timed else 0.0
-        score = Score(makespan, math.fsum(trip.distance for trip in trips.values()))
-        if not self.incumbent or self.incumbent.score.proves(score):
-            self.incumbent = Schedule(score, dict(trips), list(itineraries))
-            checking = _seconds_to_check(self.traffic, [len(trip.nodes) for trip in trips.values()])
-            self.traffic.budget.keep_back(_MARGIN_FOR_CHECKING * checking)
-            self.progress.record(score.minimized(timed), self.bound, score.distance)
-            self.traffic.monitor.show(score.minimized(timed), self.bound)
-        return score
-
-    def adopt(self, found: JointResult) -> Trips:
-        """Offer a whole fleet's trips, which may share the mission out anew. Returns them timed."""
-        assert found.trips
-        allocation, trips = self.allocation.adopting(found.trips, found.jobs)
-        trips = ActionDependencyGraph(self.traffic, trips).timed(allocation.itineraries)
-        self.offer(trips, allocation.itineraries)
-        self.stuck = set()
-        return trips
-
-
-def _seconds_to_check(traffic: Traffic, lengths: list[int]) -> float:
-    """Estimate how long it takes to write out and check a schedule whose paths have these lengths."""
-    a_move = _SECONDS_TO_CHECK_A_BODY if traffic.map.radius else _SECONDS_TO_CHECK_A_MOVE
-    return a_move * sum(lengths) + _SECONDS_TO_CHECK_A_TICK * len(lengths) * max(lengths)
-
-
 def _target_swapping(search: TrafficSearch) -> None:
-    if trips := swap_targets(search.traffic, search.allocation):
-        trips = search.adopt(JointResult(trips, {}, True))
+    trips = swap_targets(search.traffic, search.allocation)
+    if trips and (schedule := search.adopt(JointResult(trips, {}, True))):
         assert search.incumbent
         unhindered = max(map(search.allocation.seconds, trips))
-        prompt = max(trip.finish for trip in trips.values()) <= _HARMLESS_DELAY * unhindered
-        search.good_enough = prompt and search.ideal.proves(search.incumbent.score)
+        prompt = max(trip.finish for trip in schedule.trips.values()) <= _HARMLESS_DELAY * unhindered
+        may_be_early = any(stop.earliest > 0 for task in search.problem.tasks for stop in task.stops)
+        search.good_enough = prompt and not may_be_early and search.ideal.proves(search.incumbent.score)
 
 
 def _may_swap_targets(search: TrafficSearch) -> bool:
@@ -172,7 +85,7 @@ def _prioritized(search: TrafficSearch, fixed: Trips | None = None) -> None:
     timed = search.problem.timed
     hasty = not timed and (search.moves > _MANY_MOVES or search.effort == "quick")
     table = _table_for(search, hasty=hasty, fixed=fixed)
-    stuck = plan_in_order(table, _by_priority(search, table), minimize_time=timed)
+    stuck = plan_in_order(table, _by_priority(search, table), minimize_time=timed, fixed=fixed or ())
     search.stuck = search.stuck and stuck
     if not stuck:
         search.offer(table.trips, table.itineraries)
@@ -203,12 +116,12 @@ def _table_for(search: TrafficSearch, *, hasty: bool, fixed: Trips | None = None
 
 
 def _by_priority(search: TrafficSearch, table: PathTable) -> list[int]:
-    """Order the robots without trips: last those that may end anywhere, and otherwise the longest first."""
+    """Order the robots without trips by their slack, then those with an end first, then the longest first."""
     allocation = search.allocation
 
-    def priority(robot: int) -> tuple[bool, float]:
+    def priority(robot: int) -> tuple[float, bool, float]:
         has_end = any(wanted for _, wanted in allocation.itineraries[robot].conditions)
-        return not (search.problem.timed or has_end), -allocation.seconds(robot)
+        return allocation.slack(robot), not (search.problem.timed or has_end), -allocation.seconds(robot)
 
     return sorted(set(range(table.count)) - table.trips.keys(), key=priority)
 
@@ -218,6 +131,98 @@ def _pibt(search: TrafficSearch) -> None:
     longest = max(map(len, allocation.paths))
     if trips := pibt(search.traffic, search.costs_to_go, allocation.itineraries, longest):
         search.adopt(JointResult(trips, {}, True))
+
+
+def _reinsertion(search: TrafficSearch, rounds: int = _ROUNDS_OF_RUIN) -> None:
+    """Shed jobs until the routes can be scheduled, and put them back wherever they then fit."""
+    table = _table_for(search, hasty=search.moves > _FEW_MOVES)
+    reinsertion = Reinsertion(table, lambda table: search.offer(table.trips, table.itineraries))
+    if reinsertion.shed(_by_priority(search, table)):
+        reinsertion.recreate()
+        with _for_a_share(search):
+            reinsertion.ruin_and_recreate(search.ideal.forgone, 0 if search.effort == "quick" else rounds)
+        required, forgone = reinsertion.shortfall
+        if not required and proves(search.ideal.forgone, forgone):
+            search.stuck = set()
+
+
+def _rerouting(search: TrafficSearch) -> None:
+    """Route again with margins on the limits that break, for as long as others then break."""
+    assert search.router
+    problem = search.problem
+    margins = Margins(problem)
+    first = search.allocation
+    with _for_a_share(search):
+        for _ in range(_REROUTINGS):
+            table = _table_for(search, hasty=search.moves > _FEW_MOVES)
+            plan_in_order(table, _by_priority(search, table), minimize_time=problem.timed)
+            if not margins.learn(table):
+                break
+            if not (routes := route_briefly(margins.problem, search.router, search.traffic.monitor).routes):
+                break
+            search.allocation = Allocation(problem, problem.merged, routes.paths, routes.activities)
+            _reinsertion(search, _ROUNDS_OF_RUIN // _REROUTINGS)
+            if not search.stuck:
+                break
+    search.allocation = first
+
+
+@contextmanager
+def _for_a_share(search: TrafficSearch) -> Iterator[None]:
+    """Leave the block once it has had its share of the time."""
+    budget = search.traffic.budget
+    try:
+        with budget.sparing((1 - _SHARE_FOR_REPAIR) * budget.left):
+            yield
+    except Stalled:
+        raise
+    except OutOfTime:
+        pass
+
+
+def _timed_search(search: TrafficSearch, labels: int) -> bool:
+    """Search the whole mission for a better schedule, and tell whether one was found."""
+    before = search.incumbent.score if search.incumbent else IMPOSSIBLE
+    found, best = timed_search.timed_search(search.traffic, search.costs_to_go, before, labels)
+    if found.complete:
+        if best == IMPOSSIBLE:
+            raise NoSchedule(_why_none(search))
+        search.prove(best)
+    if found.trips:
+        search.adopt(found)
+        _drop_needless_charges(search, found)
+    if search.incumbent and search.is_optimal(search.incumbent.score):
+        search.stuck = set()
+    return bool(search.incumbent and search.incumbent.score != before)
+
+
+def _drop_needless_charges(search: TrafficSearch, found: JointResult) -> None:
+    """Offer the same trips without each charge in turn, as the timed search makes any that cost nothing."""
+    for robot, activities in found.jobs.items():
+        for charge in [activity for activity in reversed(activities) if activity.stop.charges]:
+            fewer = [each for each in found.jobs[robot] if each is not charge]
+            without = found._replace(jobs={**found.jobs, robot: fewer})
+            if (
+                (schedule := search.adopt(without))
+                and search.incumbent
+                and search.incumbent.score.proves(schedule.score)
+            ):
+                found = without
+
+
+def _why_none(search: TrafficSearch) -> str:
+    harms = {"windows": "being late", "battery": "running a battery down"}
+    named = (harm for feature, harm in harms.items() if feature in search.problem.features)
+    return f"Routes exist, but the robots cannot drive any without {joined(['colliding', *named], 'or')}."
+
+
+def _quick_timed_search(search: TrafficSearch) -> None:
+    _timed_search(search, _LABELS_FOR_A_QUICK_PROOF)
+
+
+def _timed_proof(search: TrafficSearch) -> None:
+    if _timed_search(search, _LABELS_FOR_A_PROOF) and not search.done:
+        _lns(search)
 
 
 def _joint_search(search: TrafficSearch) -> None:
@@ -233,22 +238,34 @@ def _joint_search(search: TrafficSearch) -> None:
 
 def _grow_group(search: TrafficSearch) -> None:
     """Plan the stuck robots as one group and the others around them. The group grows until that works."""
+    traffic = search.traffic
     group = set[int]()
-    while search.stuck:
+    while search.stuck and not (traffic.has_limits and group >= search.stuck):
         group |= search.stuck
         own = {robot: search.allocation.itineraries[robot] for robot in sorted(group)}
-        found = guided_search(search.traffic, as_assigned(own), own, search.costs_to_go, _STATES_FOR_A_GROUP)
+        guides = own
+        if traffic.has_limits:  # the order of the stops is what keeps those
+            if any(len(itinerary.activities) >= STAGES for itinerary in own.values()):
+                return
+            guides = {robot: as_one_task(itinerary, robot) for robot, itinerary in own.items()}
+        found = guided_search(traffic, as_assigned(guides), guides, search.costs_to_go, _STATES_FOR_A_GROUP)
         if not found.trips:
-            search.adopt(_search_whole_mission(search, own))
+            if not (search.incumbent and _has_resources(search)):
+                search.adopt(_search_whole_mission(search, own))
             return
-        search.allocation, trips = search.allocation.adopting(found.trips, found.jobs)
+        allocation, trips = search.allocation.adopting(found.trips, found.jobs if guides is own else {})
+        if traffic.has_limits:
+            trips = ActionDependencyGraph(traffic, trips, allocation.itineraries).timed()
+            if not keeps_limits(traffic, trips, allocation.itineraries):
+                return
+        search.allocation = allocation
         _prioritized(search, trips)
 
 
 def _search_whole_mission(search: TrafficSearch, group: dict[int, Itinerary]) -> JointResult:
-    """Let any robot take any goal. The group alone is quicker to rule out, so that is tried first."""
+    """Let any robot take any required goal. The group alone is quicker to rule out, so it goes first."""
     traffic = search.traffic
-    formula = search.problem.merged
+    formula = required_part(search.problem)
     everyone = dict(enumerate(search.allocation.itineraries))
     if len(group) < len(everyone):
         found = guided_search(
@@ -267,16 +284,18 @@ def _search_whole_mission(search: TrafficSearch, group: dict[int, Itinerary]) ->
 
 def _lns(search: TrafficSearch) -> None:
     assert search.incumbent
-    _, trips, itineraries = search.incumbent
+    score, trips, itineraries = search.incumbent
     hasty = _has_long_timed_trips(search)  # many rough tries gain more than a few exact ones
     table = PathTable(search.traffic, search.costs_to_go, itineraries, trips, hasty=hasty)
-    target, bound = (search.ideal.makespan, 0.0) if search.problem.timed else (None, search.bound)
+    target, bound = (search.ideal.makespan, 0.0) if search.problem.timed else (None, search.bound_for(score))
     MapfLns(table, target, bound, lambda table: search.offer(table.trips, table.itineraries)).run()
 
 
 def _prove(search: TrafficSearch, states: int) -> None:
     """Search for the cheapest schedule: first for the robots that move, as that may be proof enough."""
     assert search.incumbent
+    if search.incumbent.score.forgone or search.ideal.forgone:  # the search takes every job to be required
+        return
     movers = [robot for robot, trip in sorted(search.incumbent.trips.items()) if len(trip.arcs)]
     everyone = sorted(search.incumbent.trips)
     for robots in [movers, everyone] if 0 < len(movers) < len(everyone) else [everyone]:
@@ -297,6 +316,27 @@ def _has_schedule(search: TrafficSearch) -> bool:
     return search.incumbent is not None
 
 
+def _has_resources(search: TrafficSearch) -> bool:
+    return not search.problem.features.isdisjoint(_RESOURCES)
+
+
+def _may_revise(search: TrafficSearch) -> bool:
+    """Tell whether robots may be stuck for the jobs or charges that they have, and not only for room."""
+    return _has_resources(search) or bool(search.problem.halted and "jobs" in search.problem.features)
+
+
+def _fits_timed_search(search: TrafficSearch) -> bool:
+    return _has_resources(search) and timed_search.fits(search.problem)
+
+
+def _is_undecided(search: TrafficSearch) -> bool:
+    return not (search.exhausted or (search.incumbent and search.is_optimal(search.incumbent.score)))
+
+
+def _is_stuck_and_thorough(search: TrafficSearch) -> bool:
+    return bool(search.stuck) and search.effort != "quick"
+
+
 def _has_long_timed_trips(search: TrafficSearch) -> bool:
     return search.problem.timed and search.moves > _FEW_MOVES
 
@@ -315,15 +355,37 @@ ENGINES: tuple[Engine[TrafficSearch], ...] = (
     Engine("shortest_trips", _shortest_trips, pays=_has_long_timed_trips),
     Engine("prioritized", _prioritized, pays=lambda s: s.problem.timed or bool(s.stuck), patience=_PATIENCE),
     Engine("pibt", _pibt, _ANY_ORDER, pays=_is_a_stuck_crowd),
-    Engine("restarts", _restarts, pays=_is_a_stuck_crowd, patience=_PATIENCE),
     Engine(
-        "joint_search",
-        _joint_search,
+        "quick_timed_search",
+        _quick_timed_search,
         _ANY_ORDER,
-        pays=lambda s: bool(s.stuck) and s.effort != "quick",
+        fits=_fits_timed_search,
+        pays=_is_undecided,
+    ),
+    Engine("reinsertion", _reinsertion, fits=_may_revise, pays=lambda s: bool(s.stuck), patience=_PATIENCE),
+    Engine(
+        "restarts",
+        _restarts,
+        pays=lambda s: _is_a_stuck_crowd(s) or s.traffic.has_limits,
         patience=_PATIENCE,
     ),
+    Engine(
+        "rerouting",
+        _rerouting,
+        fits=lambda s: s.traffic.has_limits and s.router is not None,
+        pays=_is_stuck_and_thorough,
+        patience=_PATIENCE,
+    ),
+    Engine("joint_search", _joint_search, _ANY_ORDER, pays=_is_stuck_and_thorough, patience=_PATIENCE),
     Engine("quick_proof", lambda s: _prove(s, _STATES_FOR_A_QUICK_PROOF), _UNTIMED, fits=_has_schedule),
     Engine("lns", _lns, fits=_has_schedule, pays=_has_time_for_lns, patience=0),
     Engine("proof", lambda s: _prove(s, _STATES_FOR_A_PROOF), _UNTIMED, fits=_has_schedule),
+    Engine(
+        "timed_search",
+        _timed_proof,
+        _ANY_ORDER,
+        fits=_fits_timed_search,
+        pays=lambda s: _is_undecided(s) and s.effort != "quick",
+        patience=_PATIENCE,
+    ),
 )

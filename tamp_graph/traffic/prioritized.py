@@ -6,7 +6,7 @@ no path evicts those in its way, which then plan again.
 
 import random
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from tamp_graph.traffic.path_table import DOUBLE_SPEED, INSTANT, TRUE_SPEED, PathTable
 
@@ -14,10 +14,14 @@ _FAILURES = 3
 
 
 def plan_in_order(
-    table: PathTable, order: Sequence[int], *, minimize_time: bool, most_failures: int = _FAILURES
+    table: PathTable,
+    order: Sequence[int],
+    *,
+    minimize_time: bool,
+    most_failures: int = _FAILURES,
+    fixed: Collection[int] = (),
 ) -> set[int]:
-    """Give trips to these robots, around those on the table. Returns any that keep pushing each other out."""
-    fixed = set(table.trips)
+    """Give trips to these robots, evicting any but the `fixed`. Returns those that get stuck."""
     waiting = deque(order)
     failures = Counter[int]()
     rng = random.Random(0)
@@ -31,7 +35,7 @@ def plan_in_order(
             return {robot, *(other for other in others if failures[other])}
         rng.shuffle(others)
         for other in sorted(others, key=lambda other: not _hems_in(table, other, robot)):
-            table.remove(other)
+            table.remove(other, claiming=True)
             waiting.append(other)
             if _plan_trip(table, robot, minimize_time):
                 break
@@ -50,9 +54,9 @@ def _hems_in(table: PathTable, other: int, robot: int) -> bool:
 def _plan_trip(table: PathTable, robot: int, minimize_time: bool) -> bool:
     if table.plan_trip(robot, TRUE_SPEED, minimize_time=minimize_time):
         return True
-    if table.plan_trip(robot, DOUBLE_SPEED, minimize_time=minimize_time) or table.plan_trip(
-        robot, INSTANT, minimize_time=False
-    ):
-        table.retime()
-        return True
+    for speed_mode, for_time in (DOUBLE_SPEED, minimize_time), (INSTANT, False):
+        if table.plan_trip(robot, speed_mode, minimize_time=for_time):
+            if table.retime():
+                return True
+            table.remove(robot)
     return False

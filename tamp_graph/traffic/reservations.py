@@ -3,12 +3,14 @@
 Each vertex has a linked list of intervals, ordered by their beginnings. The gaps are SIPP's safe intervals.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tamp_graph.runtime.compiled import inner_kernel, kernel, record_type
 from tamp_graph.traffic.conflict_graph import NONE, ConflictGraph
+from tamp_graph.traffic.timing import ChargerUse
 from tamp_graph.traffic.trips import Trip
 
 _INTERVAL = record_type(
@@ -32,21 +34,42 @@ class ReservationArrays(NamedTuple):
 
 
 class Reservation(NamedTuple):
-    """Lists the vertices that a trip occupies, and when, by rising `begins`."""
+    """Lists the vertices that a trip occupies, and when. The `begins` of vertices near each other rise."""
 
     vertices: np.ndarray
     begins: np.ndarray
     ends: np.ndarray
 
     @staticmethod
-    def of(conflicts: ConflictGraph, trip: Trip) -> "Reservation":
+    def of(conflicts: ConflictGraph, trip: Trip, charges: Sequence[ChargerUse] = ()) -> "Reservation":
         """Reserve each node from the start of the move to it until the end of the move from it."""
         taken = np.empty(2 * len(trip.arcs) + 1, np.int32)
         begins, ends = np.empty((2, 2 * len(trip.arcs) + 1))
         taken[::2], taken[1::2] = conflicts.of_node[trip.nodes], conflicts.of_arc[trip.arcs]
         begins[0], begins[1::2], begins[2::2] = -np.inf, trip.leaves, trip.leaves
         ends[:-1:2], ends[1::2], ends[-1] = trip.arrives, trip.arrives, np.inf
+        if charges:
+            vertices, _, since, until = zip(*charges)
+            taken = np.append(taken, np.array(vertices, np.int32))
+            begins = np.append(begins, since)
+            ends = np.append(ends, until)
         return Reservation(taken, begins, ends)
+
+    @staticmethod
+    def just_in_time(conflicts: ConflictGraph, trip: Trip, starts: Sequence[float]) -> "Reservation":
+        """Reserve only a trip's moves and work, with each leg put off to end as the work `starts`."""
+        delays = np.zeros(len(trip.arcs))
+        first = 0
+        for step, start in zip(trip.stop_steps.tolist(), starts):
+            if step > first:
+                delays[first:step] = start - trip.arrives[step - 1]
+            first = step
+        at = conflicts.of_node[trip.nodes]
+        taken = np.concatenate([at[:-1], conflicts.of_arc[trip.arcs], at[1:], at[trip.stop_steps]])
+        begins = np.append(np.tile(trip.leaves + delays, 3), starts)
+        ends = np.append(np.tile(trip.arrives + delays, 3), trip.served)
+        order = np.argsort(begins, kind="stable")
+        return Reservation(taken[order], begins[order], ends[order])
 
 
 class ReservationTable:

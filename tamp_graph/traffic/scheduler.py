@@ -1,12 +1,16 @@
 """The scheduler turns routes into a collision-free schedule, improves it, and proves what it can."""
 
+import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
 
 from tamp_graph.files.doubts import listed
 from tamp_graph.plan.result import Solution, Wait
 from tamp_graph.problem.engine import run_engines
 from tamp_graph.problem.model import Problem
-from tamp_graph.problem.routes import Outcome
+from tamp_graph.problem.routes import Outcome, holds
 from tamp_graph.problem.score import Score, proves
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.garbage import collector_paused
@@ -16,14 +20,20 @@ from tamp_graph.traffic.adg import ActionDependencyGraph
 from tamp_graph.traffic.cost_to_go import TooLarge
 from tamp_graph.traffic.end_choices import Case, Router, with_room
 from tamp_graph.traffic.feasibility import NoSchedule, lack_of_room
+from tamp_graph.traffic.halted import clear_of_halted
+from tamp_graph.traffic.incumbent import Effort, Fallback, Schedule, TrafficSearch
+from tamp_graph.traffic.joint_search import JointResult
 from tamp_graph.traffic.passthrough import blockages, passthrough_points, with_sidings_closed
-from tamp_graph.traffic.portfolio import Effort, Fallback, Schedule, TrafficSearch
+from tamp_graph.traffic.timing import keeps_limits
 from tamp_graph.traffic.trips import Traffic
+
+T = TypeVar("T")
 
 _SHARE_AFTER_CHOOSING = 0.3
 _SHARE_FOR_OTHER_SIDINGS = 0.2
 _DETOUR = "This schedule takes a detour to keep the robots apart, and a cheaper one may exist."
 _DELAY = "Robots wait or take a detour to keep apart, and a better schedule may exist."
+_LESS_WORTH = "Jobs are left out to keep the robots apart, and a schedule of more worth may exist."
 _OTHER_SIDING = "Robots make way off the passthrough points, and a better schedule may exist."
 _BLOCKAGE = "Robots may stand on passthrough points, as no other place was found for them: {}."
 
@@ -33,11 +43,11 @@ def make_collision_free(
 ) -> Solution:
     """Turn routes into a schedule that keeps the robots apart, and off passthrough points where it can.
 
-    `router` is asked for other routes if these end too close together. With a `fallback` there is always a
-    schedule, even if `plain` has no routes.
+    `router` is asked for other routes if these end too close together, or leave no time or charge for making
+    way. With a `fallback` there is always a schedule, even if `plain` has no routes.
     """
     if fallback and not plain.routes:
-        ideal = Score(plain.bound.makespan, fallback.routes.score.distance)
+        ideal = Score(plain.bound.makespan, fallback.routes.score.distance, forgone=plain.bound.forgone)
         plain = Outcome(fallback.routes._replace(score=ideal), plain.bound, False, _DELAY)
     assert plain.routes
     site_map = problem.site.map
@@ -48,7 +58,9 @@ def make_collision_free(
     if narrowed := with_sidings_closed(problem, paths, blocked):
         with budget.sparing((1 - _SHARE_FOR_OTHER_SIDINGS) * budget.left):
             other = _find_schedule(narrowed, plain, router, monitor)
-        if other.paths and len(fewer := blockages(site_map, other, paths)) < len(blocked):
+        fewer = blockages(site_map, other, paths)
+        is_as_worthy = proves(_worth(problem, other), _worth(problem, solution))
+        if other.paths and is_as_worthy and len(fewer) < len(blocked):
             solution = _instead_of(solution, other)
             blocked = fewer
     if blocked:
@@ -57,8 +69,14 @@ def make_collision_free(
     return solution
 
 
+def _worth(problem: Problem, solution: Solution) -> float:
+    done = {stop.job for stops in (solution.stops or {}).values() for stop in stops}
+    return math.fsum(task.worth for task in problem.tasks if task.job in done)
+
+
 def _instead_of(first: Solution, other: Solution) -> Solution:
     """Give a schedule that was found on less of the map only the claims that were proved on all of it."""
+    other = other._replace(worth_bound=first.worth_bound)
     before, after = (Score(each.makespan or 0.0, each.cost or 0.0) for each in (first, other))
     if before.proves(after):
         return other._replace(status=first.status, lower_bound=first.lower_bound, reason=first.reason)
@@ -81,15 +99,28 @@ def search_for_schedule(
         raise NoSchedule(reason)
     case = Case(problem, plain)
     with monitor.interruptible(), suppress(OutOfTime), budget.sparing(_SHARE_AFTER_CHOOSING * budget.left):
+        case = clear_of_halted(traffic, case, router)
         case = with_room(traffic, case, router)
-    search = TrafficSearch(traffic, case, effort, fallback)
+    search = TrafficSearch(traffic, case, effort, fallback, router)
     with (
         monitor.interruptible(),
         suppress(OutOfTime, TooLarge),
         monitor.reporter.stage("Keeping robots apart"),
     ):
         run_engines(portfolio.ENGINES, search)
+    if problem.worth and not search.incumbent:
+        _stand_still(search)
     return search
+
+
+def _stand_still(search: TrafficSearch) -> None:
+    """Offer the schedule in which no robot does anything, if the mission allows it."""
+    problem = search.problem
+    robots = range(len(problem.robots))
+    if holds(problem, problem.merged, [[start] for start in problem.starts], [[] for _ in robots]):
+        search.adopt(
+            JointResult(search.traffic.one_by_one(robots, []), {robot: [] for robot in robots}, True)
+        )
 
 
 def _find_schedule(
@@ -97,6 +128,10 @@ def _find_schedule(
 ) -> Solution:
     """Search for the best schedule. None beats the plain optimum, so one that equals it is optimal too."""
     budget = monitor.budget
+    if not problem.robots:
+        reason = lack_of_room(Traffic(problem, monitor), problem.merged)
+        still = Solution("optimal", 0.0, {}, schedule={}, stops={}, waits={}, makespan=0.0)
+        return Solution("infeasible", reason=reason) if reason else _with_halted(problem, still)
     try:
         search = search_for_schedule(problem, plain, router, monitor, "best", fallback)
     except NoSchedule as proof:
@@ -104,15 +139,39 @@ def _find_schedule(
     if search.incumbent is None:
         why = "The search reached its size limit" if budget.left else budget.ending
         no_schedule = f"{why} before any collision-free schedule was found."
-        return Solution("unknown", lower_bound=search.bound, reason=no_schedule)
-    outcome = search.case.outcome
-    claim = _claim(search.traffic, search.incumbent)
-    distance = search.incumbent.score.distance
-    as_plain = search.ideal.proves(Score(claim.makespan or 0.0, distance))
-    if as_plain and outcome.exact if problem.timed else proves(search.bound, distance):
+        return Solution("unknown", lower_bound=0.0 if problem.worth else search.bound, reason=no_schedule)
+    claim = _with_halted(problem, _claim(search.traffic, search.incumbent))
+    if problem.worth:
+        claim = claim._replace(worth_bound=problem.worth - search.least_forgone)
+    score = replace(search.incumbent.score, makespan=claim.makespan or 0.0)
+    if search.is_optimal(score):
         return claim
-    reason = outcome.reason if as_plain else _DELAY if problem.timed else _DETOUR
-    return claim._replace(status="feasible", lower_bound=search.bound, reason=reason)
+    if not search.has_full_worth(score):
+        reason = _LESS_WORTH
+    elif search.ideal.proves(score):
+        reason = search.case.outcome.reason
+    else:
+        reason = _DELAY if problem.timed else _DETOUR
+    return claim._replace(status="feasible", lower_bound=search.bound_for(score), reason=reason)
+
+
+def _with_halted(problem: Problem, claim: Solution) -> Solution:
+    """Add the halted robots to a schedule, where they stand, and put all robots in the site's order."""
+    if not problem.halted:
+        return claim
+    site = problem.site
+    standing = {robot.name: site.map.positions([robot.node]) for robot in problem.halted}
+    ticks = max(map(len, (claim.schedule or {}).values()), default=1)
+
+    def completed(working: Mapping[str, T] | None, halted: Callable[[str], T]) -> dict[str, T]:
+        return {name: halted(name) if name in standing else (working or {})[name] for name in site.robots}
+
+    return claim._replace(
+        paths=completed(claim.paths, standing.__getitem__),
+        schedule=completed(claim.schedule, lambda name: standing[name] * ticks),
+        stops=completed(claim.stops, lambda _: []),
+        waits=completed(claim.waits, lambda _: []),
+    )
 
 
 @collector_paused()
@@ -120,9 +179,11 @@ def _claim(traffic: Traffic, schedule: Schedule) -> Solution:
     """State a schedule in the user's names and positions, with its waits, for the checker."""
     names = [robot.name for robot in traffic.problem.robots]
     trips = dict(sorted(schedule.trips.items()))
-    adg = ActionDependencyGraph(traffic, trips)
+    adg = ActionDependencyGraph(traffic, trips, schedule.itineraries)
     if passthrough := passthrough_points(traffic.map):
         adg.keep_waits_off(sorted(passthrough))
+        if traffic.has_limits and not keeps_limits(traffic, adg.timed(), schedule.itineraries):
+            adg = ActionDependencyGraph(traffic, trips, schedule.itineraries)
     waits = {name: list[Wait]() for name in names}
     for robot, step, other, reached in zip(*adg.waits().T.tolist()):
         waits[names[robot]].append(Wait(step, names[other], reached))
@@ -131,14 +192,14 @@ def _claim(traffic: Traffic, schedule: Schedule) -> Solution:
         name: [
             activity.reported(step)
             for activity, step in zip(itinerary.activities, trip.stop_steps.tolist())
-            if activity.task.job is not None
+            if not activity.task.is_passing
         ]
         for name, itinerary, trip in zip(names, schedule.itineraries, trips.values())
     }
     ticks = {
         name: list(map(paths[name].__getitem__, steps.tolist())) for name, steps in zip(names, adg.ticks())
     }
-    timed = adg.timed(schedule.itineraries) if traffic.problem.timed else {}
+    timed = adg.timed() if traffic.problem.timed else {}
     makespan = max((trip.finish for trip in timed.values()), default=None)
     return Solution(
         "optimal", schedule.score.distance, paths, schedule=ticks, stops=stops, waits=waits, makespan=makespan

@@ -2,7 +2,8 @@
 
 Phillips and Likhachev, "SIPP: Safe Interval Path Planning for Dynamic Environments", 2011. Here a state also
 has a stage, the number of activities done. When distance is minimized, a state keeps every label that no
-other dominates in both time and distance.
+other dominates in both time and distance. Labels keep windows and the battery's reserve, and one that has
+spent more of its battery dominates none that has spent less.
 """
 
 import heapq
@@ -19,11 +20,16 @@ from tamp_graph.traffic.trips import Adjacency
 
 LABEL = record_type(
     [
-        *((name, "f8") for name in ("time", "distance", "left", "safe_until", "finish")),
-        *((name, "i4") for name in ("node", "stage", "arc", "parent", "next", "dominated")),
+        *((name, "f8") for name in ("time", "distance", "left", "safe_until", "finish", "spent")),
+        *((name, "i4") for name in ("node", "stage", "arc", "parent", "next")),
+        *((name, "i2") for name in ("dominated", "has_charger")),
     ],
 )
-"""`left` is when its `arc` was begun, which is NONE for an activity. `next` has the same node and stage."""
+"""`left` is when its `arc` was begun, which is NONE for an activity. `next` has the same node and stage.
+
+`spent` is the distance since its battery was full. It `has_charger` if it set out for its node with the
+vertex of its next charge's charger taken too.
+"""
 
 OUT_OF_LABELS = -1
 
@@ -91,6 +97,7 @@ def best_trip(
     if until < query.start_time or holding_time == np.inf or scale == np.inf:
         return 0
     _write(labels[1], query.start_time, 0.0, 0.0, until, cost_to_go.start, 0, NONE, 0)
+    labels[1].spent = cost_to_go.drain.spent
     queue = [(0.0, 0.0, 1)]
     count = 2
     while queue:
@@ -129,29 +136,61 @@ def _expand(
     node, stage, now, until = label.node, label.stage, label.time, label.safe_until
     if _may_do_activity(cost_to_go, stage, node):
         done = now + (cost_to_go.dwells[stage] - cost_to_go.dwells[stage + 1]) * query.time_scale
-        if done <= until:
-            _write(labels[count], done, label.distance, now, until, node, stage + 1, NONE, index)
-            count += _admit(conflicts, table, search, count)
-        if done == now:  # an activity that takes no time is best made at once
-            return count
+        _write(labels[count], done, label.distance, now, until, node, stage + 1, NONE, index)
+        if not len(cost_to_go.limits) or _keeps_stage_limits(table, search, index, count):
+            done = labels[count].time
+            if done <= labels[count].safe_until:
+                count += _admit(conflicts, table, search, count)
+            if done == now:  # an activity that takes no time is best made at once
+                return count
+    ahead = cost_to_go.limits[stage].charger if len(cost_to_go.limits) else NONE
+    has_battery = cost_to_go.drain.charge_pace > 0 or cost_to_go.drain.usable < np.inf
     for arc in range(adjacency.first[node], adjacency.first[node + 1]):
         head = adjacency.heads[arc]
         seconds = cost_to_go.paced_costs[arc] * cost_to_go.pace * query.time_scale
-        leaves = now
-        while cost_to_go.drivable[arc] and count < len(labels):
-            leaves, safe_until = _earliest_departure(
-                conflicts, table, arc, head, leaves, seconds, query.owner_limit
-            )
-            arrives = after(leaves, seconds)
-            if arrives > until or leaves == np.inf:
-                break
-            distance = label.distance + adjacency.costs[arc]
-            _write(labels[count], arrives, distance, leaves, safe_until, head, stage, arc, index)
-            count += _admit(conflicts, table, search, count)
-            if safe_until == np.inf:
-                break
-            leaves = safe_until
+        may_charge = ahead != NONE and _may_do_activity(
+            cost_to_go, cost_to_go.limits[stage].next_charge, head
+        )
+        for has_charger in range(2 if may_charge else 1):
+            charger = ahead if has_charger else NONE
+            leaves = now
+            while cost_to_go.drivable[arc] and count < len(labels):
+                leaves, safe_until = _earliest_departure(
+                    conflicts, table, arc, head, charger, leaves, seconds, query.owner_limit
+                )
+                arrives = after(leaves, seconds)
+                if arrives > until or leaves == np.inf:
+                    break
+                distance = label.distance + adjacency.costs[arc]
+                _write(labels[count], arrives, distance, leaves, safe_until, head, stage, arc, index)
+                labels[count].spent = label.spent + adjacency.costs[arc] if has_battery else 0.0
+                labels[count].has_charger = has_charger
+                count += _admit(conflicts, table, search, count)
+                if safe_until == np.inf:
+                    break
+                leaves = safe_until
     return count
+
+
+@inner_kernel
+def _keeps_stage_limits(table: ReservationArrays, search: _SippSearch, parent: int, index: int) -> bool:
+    """Time an activity's label by its window and the battery, and tell whether the activity may be made."""
+    cost_to_go, query, labels = search[:3]
+    before = labels[parent]
+    label = labels[index]
+    limits = cost_to_go.limits[before.stage]
+    dwell = cost_to_go.dwells[before.stage] - cost_to_go.dwells[label.stage]
+    if limits.next_charge != before.stage:
+        label.spent = before.spent
+        label.has_charger = before.has_charger
+    else:
+        dwell = before.spent * cost_to_go.drain.charge_pace
+        if limits.charger != NONE and not before.has_charger:
+            if before.distance > 0:
+                return False
+            label.safe_until = min(label.safe_until, _first_taken(table, limits.charger, query.owner_limit))
+    label.time = max(before.time, limits.earliest) + dwell * query.time_scale
+    return label.time <= limits.latest
 
 
 @inner_kernel
@@ -189,11 +228,12 @@ def _earliest_departure(
     table: ReservationArrays,
     arc: int,
     head: int,
+    charger: int,
     time: float,
     seconds: float,
     owner_limit: int,
 ) -> tuple[float, float]:
-    """Find when the arc and its head are first safe for the move, and until when the head stays safe."""
+    """Find when the arc, its head and any charger are first safe for the move, and how long it may stay."""
     while True:
         time, until = _safe_interval(table, conflicts.of_node[head], time, seconds, owner_limit)
         opens = (
@@ -201,6 +241,9 @@ def _earliest_departure(
             if conflicts.of_arc[arc] == NONE
             else _safe_interval(table, conflicts.of_arc[arc], time, seconds, owner_limit)[0]
         )
+        if opens == time and charger != NONE:
+            opens, free_until = _safe_interval(table, charger, time, seconds, owner_limit)
+            until = min(until, free_until)
         if opens == time:
             return time, until
         time = opens
@@ -244,13 +287,8 @@ def _write(
     parent: int,
 ) -> None:
     label["time"], label["distance"], label["left"], label["safe_until"] = time, distance, left, until
-    label["node"], label["stage"], label["arc"], label["parent"], label["dominated"] = (
-        node,
-        stage,
-        arc,
-        parent,
-        0,
-    )
+    label["node"], label["stage"], label["arc"], label["parent"] = node, stage, arc, parent
+    label["spent"], label["dominated"], label["has_charger"] = 0.0, 0, 0
 
 
 @inner_kernel
@@ -261,17 +299,25 @@ def _admit(conflicts: ConflictGraph, table: ReservationArrays, search: _SippSear
     to_go = cost_to_go.to_go[new.stage, new.node]
     if to_go == np.inf or new.distance + to_go > query.most_distance:
         return False
+    if len(cost_to_go.limits):
+        limits = cost_to_go.limits[new.stage]
+        is_late = new.time + to_go * cost_to_go.pace * query.time_scale > limits.due
+        runs_flat = new.spent + max(0.0, to_go - limits.beyond_charge) > cost_to_go.drain.usable
+        if is_late or (runs_flat and new.arc != NONE):
+            return False
     tolerance = query.tolerance
     early = abs(new.time) * 1e-14 + tolerance * cost_to_go.pace * query.time_scale
     short = new.distance * _ROUNDING + tolerance
     at = search.newest[new.stage, new.node]
     while at:
         old = labels[at]
-        if old.safe_until == new.safe_until and not old.dominated:
+        if old.safe_until == new.safe_until and not old.dominated and old.has_charger == new.has_charger:
             sooner, later = old.time < new.time - early, old.time > new.time + early
-            if not later and (old.distance <= new.distance + short or (query.minimize_time and sooner)):
+            is_as_good = old.distance <= new.distance + short or (query.minimize_time and sooner)
+            if not later and is_as_good and old.spent <= new.spent + short:
                 return False
-            old.dominated = not sooner and (query.minimize_time or new.distance <= old.distance + short)
+            is_no_better = new.distance <= old.distance + short or (query.minimize_time and later)
+            old.dominated = not sooner and is_no_better and new.spent <= old.spent + short
         at = old.next
     new.finish = _finish_bound(conflicts, table, search, index)
     if new.finish == np.inf or new.finish > query.deadline:
@@ -292,6 +338,9 @@ def _finish_bound(
     to_go = cost_to_go.to_go[label.stage, label.node]
     pace = cost_to_go.pace * query.time_scale
     finish = max(search.holding_time, time + to_go * pace + cost_to_go.dwells[label.stage] * query.time_scale)
+    has_limits = len(cost_to_go.limits) > 0
+    if has_limits:
+        finish = max(finish, cost_to_go.limits[label.stage].soonest)
     for activity in range(label.stage, min(label.stage + _ACTIVITIES_AHEAD, len(cost_to_go.to_go) - 1)):
         if cost_to_go.first[activity + 1] - cost_to_go.first[activity] > _STATION_NODES:
             break
@@ -302,13 +351,15 @@ def _finish_bound(
             node = cost_to_go.nodes[member]
             beyond = cost_to_go.to_go[activity + 1, node]
             arrives = time + max(0.0, to_go - beyond) * pace * (1 - 1e-14)
+            if has_limits:
+                arrives = max(arrives, cost_to_go.limits[activity].earliest)
             earliest = min(
                 earliest, _safe_interval(table, conflicts.of_node[node], arrives, dwell, query.owner_limit)[0]
             )
             rest = min(rest, beyond)
         time = earliest + dwell
         to_go = rest
-        if time == np.inf or to_go == np.inf:
+        if time == np.inf or to_go == np.inf or (has_limits and time > cost_to_go.limits[activity].latest):
             return np.inf
         finish = max(finish, time + to_go * pace + cost_to_go.dwells[activity + 1] * query.time_scale)
     return finish

@@ -72,6 +72,7 @@ class _TargetSwapping:
         self._driven, self._ahead = [path[:1] for path in paths], [path[1:] for path in paths]
         self._standing = {path[0]: robot for robot, path in enumerate(paths)}
         self._robots_near = np.zeros(len(traffic.conflicts.stencil), np.int32)  # by vertex
+        self._robots_near[np.flatnonzero(traffic.near_halted)] = 1
         for path in paths:
             self._robots_near[traffic.conflicts.near(traffic.conflicts.of_node[path[0]])] += 1
         self._refused = 0

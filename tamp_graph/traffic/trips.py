@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.paths.roadmap import Closure
+from tamp_graph.problem.goals import TaskStop
 from tamp_graph.problem.model import Problem
 from tamp_graph.runtime.search_monitor import SearchMonitor
-from tamp_graph.traffic.conflict_graph import conflict_graph_of
+from tamp_graph.traffic.conflict_graph import NONE, conflict_graph_of
 
 
 class Adjacency(NamedTuple):
@@ -38,9 +39,16 @@ class Trip(NamedTuple):
     """[activity]: the step at which it is made."""
     distance: float
     finish: float
+    served: np.ndarray = np.zeros(0)
+    """[activity]: when it is finished. It is only kept where there are limits."""
 
 
 Trips = dict[int, Trip]  # by robot
+
+
+def has_limits(problem: Problem) -> bool:
+    """Tell whether there are windows or batteries, which waits and detours can break."""
+    return not problem.features.isdisjoint(("windows", "battery"))
 
 
 class Traffic:
@@ -53,7 +61,18 @@ class Traffic:
         self.site = problem.site
         self.map = problem.site.map
         self.starts = problem.starts
+        self.has_limits = has_limits(problem)
         self.conflicts = conflict_graph_of(self.map)
+        self.near_halted = np.zeros(len(self.conflicts.stencil), bool)
+        """[vertex]: a halted robot stands too near it."""
+        for robot in problem.halted:
+            self.near_halted[self.conflicts.near(self.conflicts.of_node[robot.node])] = True
+        stops = (task.stops[0] for task in problem.charges)
+        wide = [stop.regions[0] for stop in stops if len(stop.nodes(self.site)) > 1]
+        self.chargers = {name: vertex for vertex, name in enumerate(wide, len(self.conflicts.stencil))}
+        """Each charger of several nodes has a vertex, which a robot occupies to charge there."""
+        if wide:
+            self.conflicts = self.conflicts.with_more_vertices(len(wide))
         tails, heads, costs = self.map.arcs
         first = tails.searchsorted(np.arange(self.map.size + 1, dtype=tails.dtype))
         # Stored arrays are read-only, which kernels take for another type.
@@ -64,7 +83,20 @@ class Traffic:
                 self.adjacency.costs if self.map.speed_limits is None else self.map.paced_costs(speed)
             )
         )
-        self.drivable = cache(lambda avoided: problem.roadmap.open_arcs(Closure(avoided, problem.closed)))
+        self.drivable = cache(self._drivable)
+
+    def _drivable(self, avoided: frozenset[str]) -> np.ndarray:
+        """Mark the arcs that are open to a robot with these avoids, and clear of the halted robots."""
+        drivable = self.problem.roadmap.open_arcs(Closure(avoided, self.problem.closed))
+        if self.problem.halted:
+            of_node, of_arc = self.conflicts[:2]
+            drivable &= ~self.near_halted[of_node[self.adjacency.heads]]
+            drivable &= (of_arc == NONE) | ~self.near_halted[of_arc]
+        return drivable
+
+    def charger_of(self, stop: TaskStop) -> int:
+        """Give the vertex that a stop occupies beside its node's, or NONE."""
+        return self.chargers.get(stop.regions[0], NONE) if stop.charges else NONE
 
     def seconds(self, robot: int, arcs: np.ndarray) -> np.ndarray:
         """Give the time that a robot takes on each of these arcs."""
