@@ -79,8 +79,9 @@ def _print_jobs(plan: Plan, title: str, undone: list[Skipped] | None) -> None:
     emit((title, "bold yellow"), f": {len(undone):,} of {len(jobs):,} job{'s' * (len(jobs) > 1)}")
     for each in undone:
         job = jobs[each.job]
-        source = f" ({job.source})" if job.source and job.source not in each.reason else ""
-        emit(f"  job {job_name(each)}, {job.kind} {' -> '.join(job.regions)}{source}: {each.reason}")
+        source = f" ({job.source})" if job.source else ""
+        reason = each.reason.removeprefix(f"{job.source}: ")
+        emit(f"  job {job_name(each)}, {job.kind} {' -> '.join(job.regions)}{source}: {reason}")
 
 
 def _print_waits(plan: Plan) -> None:

@@ -10,7 +10,7 @@ from tamp_graph.maps.base import Paths
 from tamp_graph.mission.normal import FALSE, TRUE, negation_normal_form, normalise
 from tamp_graph.mission.syntax import Atom, Chain, Formula, Not, Or, Park, Term, conjuncts, literals
 from tamp_graph.plan.result import Plan, origin_of
-from tamp_graph.site.model import Site
+from tamp_graph.site.situation import Situation
 
 Needs = dict[int, list[str]]
 """For steps of one robot's path, the regions that the mission needs it to be in there."""
@@ -21,15 +21,18 @@ def needs_of(plan: Plan) -> dict[str, Needs]:
     origin = origin_of(plan)
     paths = {robot: route.path for robot, route in plan.robots.items()}
     done = {stop.job for route in plan.robots.values() for stop in route.stops if stop.job is not None}
-    return needed_regions(origin.situation.site, origin.mission, paths, done)
+    return needed_regions(origin.situation, origin.mission, paths, done)
 
 
-def needed_regions(site: Site, mission: Formula, paths: Paths, done: Container[int] = ()) -> dict[str, Needs]:
+def needed_regions(
+    situation: Situation, mission: Formula, paths: Paths, done: Container[int] = ()
+) -> dict[str, Needs]:
     """Assign each term that the plan relies on to one robot, at one step.
 
     Ends are placed first and anyone's visits last, so that a step serves all the terms that it can.
     `done` are the jobs that the plan does, whose stops it lists itself.
     """
+    site = situation.site
     nodes = {robot: np.array([site.map.locate(at) for at in path]) for robot, path in paths.items()}
     served: dict[str, dict[str, int]] = {robot: {} for robot in paths}
 
@@ -60,12 +63,12 @@ def needed_regions(site: Site, mission: Formula, paths: Paths, done: Container[i
             if steps[-1] < len(nodes[robot]):
                 yield robot, steps[1:]
 
-    relied_on = _relied_on(site, mission, paths, done)
+    relied_on = _relied_on(situation, mission, paths, done)
     for atom in sorted((atom for atom in relied_on if isinstance(atom, Term | Park)), key=_turn):
         if isinstance(atom, Term):
             serve([atom])
         else:
-            for robot in paths:
+            for robot in (robot for robot in paths if robot not in situation.halted):
                 serve([Term("end", region, robot) for region in atom.regions])
     needs = {robot: _by_step(steps) for robot, steps in served.items()}
     for chain in (atom for atom in relied_on if isinstance(atom, Chain) and atom.job is None):
@@ -75,12 +78,12 @@ def needed_regions(site: Site, mission: Formula, paths: Paths, done: Container[i
     return needs
 
 
-def _relied_on(site: Site, mission: Formula, paths: Paths, done: Container[int]) -> list[Atom]:
+def _relied_on(situation: Situation, mission: Formula, paths: Paths, done: Container[int]) -> list[Atom]:
     """Choose atoms that the routes make true, and that satisfy the mission with none to spare."""
     parts = conjuncts(negation_normal_form(mission))
     required = dict.fromkeys(part for part in parts if isinstance(part, Atom))
     choices = [part for part in parts if isinstance(part, Or)]
-    checker = Checker(site)
+    checker = Checker(situation.site).given(situation)
     holds = {
         (atom, positive): not checker.broken(atom if positive else Not(atom), paths, done)
         for atom, positive in dict.fromkeys(literal for choice in choices for literal in literals(choice))

@@ -27,7 +27,7 @@ _FORMULA = re.compile(r"['\s]*[-=+@－＝＋＠]")
 
 
 def waypoints(plan: Plan) -> dict[str, list[Row]]:
-    """Return each robot's rows.
+    """Return each robot's rows. A halted one has none.
 
     A pose has a row for each of its tasks. A wait is on its last row, and names the first of another.
     """
@@ -49,7 +49,8 @@ def waypoints(plan: Plan) -> dict[str, list[Row]]:
         for wait in route.waits or ():
             awaited = {"robot": wait.robot, "reached": numbers[wait.robot, wait.reached][0]}
             rows[robot][numbers[robot, wait.step][1]].setdefault("waits", []).append(awaited)
-    return dict(rows)
+    halted = origin_of(plan).situation.halted
+    return {robot: [] if robot in halted else own for robot, own in rows.items()}
 
 
 def write_waypoints(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -97,9 +98,8 @@ def _table(robots: dict[str, list[Row]]) -> str:
     rows = [{"robot": robot, **pose} for robot in robots for pose in robots[robot]]
     buffer = io.StringIO()
     optional = ["region", *(key for key in _OCCASIONAL if any(key in row for row in rows))]
-    table = csv.DictWriter(
-        buffer, list(dict.fromkeys([*(key for key in rows[0] if key not in optional), *optional]))
-    )
+    usual = rows[0] if rows else ("robot", "x", "y", "yaw")
+    table = csv.DictWriter(buffer, [*(key for key in usual if key not in optional), *optional])
     table.writeheader()
     table.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
     return buffer.getvalue()

@@ -145,6 +145,20 @@ def test_a_halted_robot_gets_no_file(format):
     assert list(exported(line(), "carry(a, b)", format, halt=["r2"], collision_free=True)) == ["r1"]
 
 
+def test_a_halted_robot_has_no_pose():
+    write_waypoints(Planner(line()).plan("visit(a)", halt=["r2"]), "poses.json")
+    assert json.loads(Path("poses.json").read_text())["robots"]["r2"] == []
+    write_waypoints(Planner(line()).plan("avoid(a)", halt=["r1", "r2"]), "poses.csv")
+    assert Path("poses.csv").read_text() == "robot,x,y,yaw,region\n"
+
+
+@pytest.mark.parametrize("mission", ["park(a)", "park(a) or visit(b)", "visit(a) and (home or end(b))"])
+def test_park_and_home_do_not_speak_of_a_halted_robot(mission):
+    write_waypoints(Planner(line()).plan(mission, halt=["r2"], at={"r2": "n5"}), "poses.json")
+    rows = json.loads(Path("poses.json").read_text())["robots"]["r1"]
+    assert [row["node"] for row in rows if "region" in row] == ["n2"]
+
+
 def test_waypoints_hold_ids_windows_and_charging():
     mission = "carry(a, b, r1, id=J1, after=10, pick_by=20, by=90)"
     plan = Planner(line(battery=True)).plan(mission, start=START)

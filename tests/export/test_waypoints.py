@@ -86,7 +86,7 @@ def test_the_marked_steps_alone_satisfy_the_mission(seed):
     if not paths:
         return
     version = SiteVersion(site)
-    needs = needed_regions(site, mission := version.parser.parse(written), paths)
+    needs = needed_regions(version.situation, mission := version.parser.parse(written), paths)
     marks = [(robot, step, name) for robot in needs for step, names in needs[robot].items() for name in names]
     assert all(site.map.locate(paths[robot][step]) in site.regions[name].nodes for robot, step, name in marks)
     visits = {(who, name) for robot, _, name in marks for who in (robot, None)}

@@ -130,7 +130,11 @@ class Sheet:
             points = self.points(here)
             if not self._fill(axes, here, style):
                 axes.scatter(points[:, 0], points[:, 1], s=220, lw=0.5, **style)
-            self.label(self.middle(here), name)
+            heading = self.site.regions[name].heading or 0
+            points_up = (
+                math.sin(heading) * (-1 if axes.yaxis_inverted() else 1) > 0.3
+            )  # through a label above
+            self.label(self.middle(here), name, below=points_up)
 
     def draw_blocked(self, region: Region) -> None:
         style = {"fc": to_rgba(BLOCKED, 0.45), "ec": BLOCKED, "hatch": "xxxx", "zorder": 1.5}

@@ -184,6 +184,10 @@ class _Timeline:
                 if time is not None and time <= edge:
                     self._axes.plot(time, y, zorder=3, **style)
                     self.legend[name] = Line2D([], [], **style)
+            if by is not None and by > edge:
+                style = {"ls": "", "marker": ">", "ms": 4, "color": _DEADLINE, "clip_on": False}
+                self._axes.plot(edge, y, zorder=3, **style)
+                self.legend["later deadline"] = Line2D([], [], **style)
 
     def _draw_charge(self, row: int, robot: str, route: Route, moves: Moves) -> None:
         """Draw the charge behind a row, from empty at its bottom to full at its top."""

@@ -81,13 +81,15 @@ function drawRegions() {
   fill($("regions"), regions.map((region) => svg("g", { class: `region ${classOf(region)}` }, shapeOf(region))).reverse());
   fill($("stations"), regions.map(station));
 
+  const arrowsUp = regions.filter(({ heading }) => Math.sin(heading) * ySign() < -0.3).map(({ pose }) => site.point(pose));
   labels = regions
     .flatMap((region) => site.anchors(region).filter(isHere).map((at) => ({ at, region })))
     .slice(0, MOST_LABELS)
     .map(({ at, region }, index, all) => {
       const before = all.slice(0, index).filter((other) => other.at.x === at.x && other.at.y === at.y).length;
       const line = LINE_HEIGHT * Math.min(before, MOST_STACKED - 1); // no zoom would part these
-      const y = isScattered(region) ? -15 - line : (site.grid.metric ? 4 : 13) + line;
+      const above = arrowsUp.some(({ x, y }) => x === at.x && y === at.y) ? -26 : -15;
+      const y = isScattered(region) ? above - line : (site.grid.metric ? 4 : 13) + line;
       const text = region.name + ({ shut: " (closed)", avoided: " (avoid)" }[roles.get(region.name)] ?? "");
       return { at, y, text, element: pinned(at, svg("text", { y, class: classOf(region) }, text)) };
     });
