@@ -2,13 +2,19 @@
 
 A kernel is compiled in two forms. Python calls its *entry point*, which is kept on disk. Other kernels call
 a *callee*, which needs no wrapper for Python's objects, and ends up inside their own code.
+numba would optimize each callee with all that it calls, and make machine code of that, at every level of a
+deep kernel. Here only the entry point is.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 from numba import extending, njit, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
 
+from tamp_graph.runtime import reference_type  # noqa: F401  (it registers itself with numba)
 from tamp_graph.runtime.kernel_cache import KernelCache
 from tamp_graph.runtime.search_monitor import loading
 
@@ -34,12 +40,34 @@ def callee_type(kernel: Any) -> Any:
         cpu_target.typing_context.refresh()
         return cpu_target.typing_context.resolve_value_type(kernel.callee)
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **kernel.targetoptions}
-    kernel.callee = dispatcher = njit(**options)(kernel.py_func)  # the type holds it only weakly
+    # The type holds the dispatcher only weakly.
+    kernel.callee = dispatcher = njit(pipeline_class=_CalleeCompiler, **options)(kernel.py_func)
     template_for = dispatcher.get_call_template
     dispatcher.get_call_template = lambda arguments, keywords: template_for(
         tuple(map(_widened, arguments)), keywords
     )
     return types.Dispatcher(dispatcher)
+
+
+class _CalleeLibrary(JITCodeLibrary):
+    """Holds a callee's LLVM code just for linking."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)  # no callee uses Python's objects
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _CalleeCompiler(Compiler):
+    """Compiles a function into a `_CalleeLibrary`."""
+
+    def define_pipelines(self) -> Any:
+        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
 
 
 def _widened(kind: Any) -> Any:

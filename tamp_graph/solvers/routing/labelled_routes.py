@@ -18,7 +18,7 @@ from tamp_graph.solvers.routing.labelling import (
     Chains,
     LabelPool,
     Outlook,
-    label_routes,
+    start_labelling,
 )
 
 ANY_POINT = np.zeros(0, np.int32)
@@ -64,7 +64,7 @@ class Labeller:
     ) -> LabelledRoutes | None:
         """Find a robot's undominated routes, or give None if that takes more labels."""
         pool = self.pool(labels)
-        count = label_routes(self._data.fleet, self.tasks, self.resources, robot, chains, outlook, pool)
+        count = start_labelling(self._data.fleet, self.tasks, self.resources, robot, chains, outlook, pool)
         if count == GAVE_UP:
             return None
         found = pool.labels[:count]

@@ -16,6 +16,7 @@ from tamp_graph.problem.data import FleetArrays, TaskArrays
 from tamp_graph.problem.resources import UNLIMITED, Resources
 from tamp_graph.runtime.compiled import Record, inner_kernel, record_type
 from tamp_graph.runtime.lookup import MIX, mixed
+from tamp_graph.runtime.references import by_reference
 
 CHARGE = -1
 FINISH = -2
@@ -85,6 +86,28 @@ class LabelPool(NamedTuple):
         """Allocate room for so many labels, and for so many moves from one."""
         slots = np.zeros(2 << (labels - 1).bit_length(), np.int32)
         return LabelPool(np.empty(labels, _LABEL), slots, np.empty(moves, _MOVE), np.zeros(1, bool))
+
+
+@inner_kernel
+def start_labelling(
+    fleet: FleetArrays,
+    tasks: TaskArrays,
+    resources: Resources,
+    robot: int,
+    chains: Chains,
+    outlook: Outlook,
+    pool: LabelPool,
+) -> int:
+    """Run `label_routes` for a caller in Python."""
+    return label_routes(
+        by_reference(fleet),
+        by_reference(tasks),
+        by_reference(resources),
+        robot,
+        by_reference(chains),
+        by_reference(outlook),
+        by_reference(pool),
+    )
 
 
 @inner_kernel

@@ -8,6 +8,7 @@ import numpy as np
 from tamp_graph.problem.evaluate import duration_of
 from tamp_graph.runtime.compiled import inner_kernel
 from tamp_graph.runtime.random_numbers import draw
+from tamp_graph.runtime.references import by_reference
 from tamp_graph.solvers.routing.lns.candidate import (
     ABSENT,
     Candidate,
@@ -66,6 +67,27 @@ def iterate(
     steps: int,
 ) -> None:
     """Run ruin-and-recreate iterations. One with fewer unassigned items is always accepted."""
+    _iterate(
+        by_reference(data),
+        by_reference(trees),
+        by_reference(state),
+        by_reference(insertion),
+        objective,
+        temperature,
+        steps,
+    )
+
+
+@inner_kernel
+def _iterate(
+    data: LnsData,
+    trees: Conditions,
+    state: LnsState,
+    insertion: InsertionTable,
+    objective: SoftObjective,
+    temperature: float,
+    steps: int,
+) -> None:
     current = state.current
     trial = state.trial
     with_bans = len(data.ends.wanted) > 0

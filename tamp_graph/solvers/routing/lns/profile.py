@@ -10,6 +10,7 @@ import numpy as np
 
 from tamp_graph.problem.resources import UNLIMITED
 from tamp_graph.runtime.compiled import inner_kernel
+from tamp_graph.runtime.references import by_reference
 from tamp_graph.solvers.routing.labelling import FINISH, Chains, Outlook, label_routes
 from tamp_graph.solvers.routing.lns.candidate import (
     ABSENT,
@@ -141,7 +142,15 @@ def label_sequence(
     outlook = Outlook(nothing, nothing, 0.0, UNLIMITED, limits.range_needed[:known])
     distance = duration = np.inf
     for index in range(
-        label_routes(data.fleet, data.tasks, limits.resources, robot, chains, outlook, limits.pool)
+        label_routes(
+            data.fleet,
+            data.tasks,
+            limits.resources,
+            robot,
+            by_reference(chains),
+            by_reference(outlook),
+            limits.pool,
+        )
     ):
         label = limits.pool.labels[index]
         if label.stop == FINISH and label.distance < np.inf:
