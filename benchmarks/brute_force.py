@@ -53,7 +53,7 @@ def compare_jobs(seed: int) -> Counter[str]:
 
 
 def compare_rules(seed: int) -> Counter[str]:
-    """Plan missions that mix every rule of jobs, each for distance and for time."""
+    """Plan missions that mix every rule of jobs, for distance and for time in turn."""
     tally, faults = plants.compare(seed, MISSIONS_A_PLANT)
     for fault in faults:
         print(fault, flush=True)

@@ -1,5 +1,6 @@
 """The planner is compared with brute force on one seeded `Plant`, for the tests and the long benchmark."""
 
+import itertools
 import random
 from collections import Counter
 
@@ -12,24 +13,25 @@ BINDING = "skip a job", "wait", "charge", "have a halted robot"
 
 
 def compare(seed, missions, *, may_give_up=False):
-    """Plan each mission for distance and for time. Count the kinds of plan, and describe each wrong one."""
+    """Plan missions for distance and for time in turn. Count the kinds of plan, and describe wrong ones."""
     plant = Plant(random.Random(seed))
     planner = Planner(plant.site)
     tally = Counter()
     faults = []
-    for mission in (plant.mission() for _ in range(missions)):
-        for objective, best in plant.oracle.best(mission).items():
-            try:
-                plan = planner.plan(text(mission), minimize=objective, solver="direct", **plant.situation)
-            except Exception as error:
-                fault = f"{type(error).__name__}: {error}"
-            else:
-                gave_up = may_give_up and plan.status == "unknown"
-                fault = None if gave_up else plant.oracle.fault(mission, plan, best)
-                tally.update(kinds_of(plan, best, plant))
-            if fault:
-                faults.append(f"seed {seed}, {objective}: {text(mission)}: {fault}")
-    return tally + Counter(plans=2 * missions, wrong=len(faults)), faults
+    for objective in itertools.islice(itertools.cycle(("distance", "time")), missions):
+        mission = plant.mission()
+        best = plant.oracle.best(mission)[objective]
+        try:
+            plan = planner.plan(text(mission), minimize=objective, solver="direct", **plant.situation)
+        except Exception as error:
+            fault = f"{type(error).__name__}: {error}"
+        else:
+            gave_up = may_give_up and plan.status == "unknown"
+            fault = None if gave_up else plant.oracle.fault(mission, plan, best)
+            tally.update(kinds_of(plan, best, plant))
+        if fault:
+            faults.append(f"seed {seed}, {objective}: {text(mission)}: {fault}")
+    return tally + Counter(plans=missions, wrong=len(faults)), faults
 
 
 def kinds_of(plan, best, plant):

@@ -9,14 +9,14 @@ from tests.plants import BINDING, compare
 def against_brute_force(seeds, **options):
     tally = Counter()
     for seed in seeds:
-        counts, faults = compare(seed, 5, **options)
+        counts, faults = compare(seed, 6, **options)
         assert not faults
         tally += counts
     return tally
 
 
 def test_small_missions_are_proved_and_equal_brute_force():
-    tally = against_brute_force(range(200))
+    tally = against_brute_force(range(250))
     assert tally["optimal"] + tally["infeasible"] == tally["plans"]
     for binding in ("infeasible", *BINDING):
         assert tally[binding] > 0.05 * tally["plans"], binding
