@@ -143,10 +143,10 @@ def _start_of_clock_times(formula: Formula) -> datetime | None:
         for operand in formula.operands:
             if type(operand) is not Term and (start := _start_of_clock_times(operand)):
                 return start
-    elif type(formula) is Chain or type(formula) is FinishBy:
-        for value in formula.options if type(formula) is Chain else [formula.seconds]:
-            if isinstance(value, ClockTime):
-                return value.start
+    elif type(formula) is Chain:
+        return next((value.start for value in formula.options if isinstance(value, ClockTime)), None)
+    elif type(formula) is FinishBy and isinstance(formula.seconds, ClockTime):
+        return formula.seconds.start
     return None
 
 
@@ -183,4 +183,4 @@ def read_changes(
 
 def read_once(robots: Any) -> Any:
     """Keep what an iterator yields, as a request may be tried several times."""
-    return list(robots) if isinstance(robots, Iterator) else robots
+    return list(robots) if robots and isinstance(robots, Iterator) else robots

@@ -14,7 +14,7 @@ from tamp_graph.planner.documents import CommitDict, EditDict, StateDict
 _MODELS: dict[type, type[BaseModel]] = {}
 
 
-def _model_of(document: Any, **added: tuple[Any, Any]) -> Any:
+def _model_of(document: Any, **added: Any) -> Any:
     """Make a `TypedDict`'s model once, with any fields that the server adds.
 
     It is named without `Dict`, which clients rely on. Before Python 3.12 pydantic cannot read one itself.

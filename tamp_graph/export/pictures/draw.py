@@ -129,7 +129,7 @@ def plan_picture(plan: Plan, suffix: str) -> bytes:
 
 def _title(plan: Plan, *, timed: bool) -> str:
     """Write a picture's title: the mission, the outcome, and any jobs that are not done."""
-    outcome = [plan.status]
+    outcome: list[str] = [plan.status]
     outcome += [] if plan.worth is None else [f"worth {plan.worth:.6g}"]
     outcome += [] if plan.cost is None else [f"cost {plan.cost:.6g}"]
     outcome += [f"done in {plan.makespan:.6g} s"] if timed else []
