@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tamp_graph.problem.model import Objective, Problem
 
 _SHARE_FOR_SCHEDULING = {"distance": 0.35, "time": 0.75}  # waits cost time, and no distance
+_SHARE_FOR_KEEPING_WINDOWS = 0.6  # the routes may have to be repaired, or planned again
 
 
 def route(inquiry: Inquiry, request: Request, monitor: SearchMonitor) -> Answer:
@@ -30,6 +31,8 @@ def route(inquiry: Inquiry, request: Request, monitor: SearchMonitor) -> Answer:
     if request.collision_free and problem.timed and request.solver not in ("anneal", "ilp"):
         return _schedule_then_hasten(problem, monitor)
     share = _SHARE_FOR_SCHEDULING[request.minimize] if request.collision_free else 0
+    if share and "windows" in problem.features:
+        share = max(share, _SHARE_FOR_KEEPING_WINDOWS)
     with budget.sparing(share * request.time_limit):
         if request.solver == "anneal":
             with budget.paused():

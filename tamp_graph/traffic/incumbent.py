@@ -134,7 +134,7 @@ class TrafficSearch:
             self.traffic.budget.keep_back(_MARGIN_FOR_CHECKING * checking)
             if before and score.forgone < before.score.forgone and self.effort == "best":
                 self.traffic.monitor.show_afresh(0.0)
-            self.progress.record(score.minimized(timed), self.bound, score.distance)
+            self.progress.record(score.minimized(timed), self.bound, score.distance, score.forgone)
             self.traffic.monitor.show(score.minimized(timed), self.bound_for(score))
         return score
 

@@ -1,6 +1,6 @@
 """Margins tighten the deadlines and ranges that traffic broke, so that new routes leave room for it."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 from tamp_graph.problem.goals import Task
@@ -8,6 +8,7 @@ from tamp_graph.problem.itineraries import with_tasks
 from tamp_graph.problem.model import Problem, RobotState
 from tamp_graph.problem.score import widened
 from tamp_graph.traffic.path_table import PathTable
+from tamp_graph.traffic.prioritized import plan_in_order
 from tamp_graph.traffic.revisions import Reviser
 from tamp_graph.traffic.timing import first_late, timetable
 
@@ -20,16 +21,30 @@ class Margins:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._margins = defaultdict[_Margin, float](float)
+        self._margins: dict[_Margin, float] = {}
+        self._before = self._margins
+        self._late = set[int]()
+        self._inflexible = set[int]()
 
-    def learn(self, table: PathTable) -> bool:
-        """Let the robots without trips overrun their limits, and tell whether any margin has grown."""
-        before = dict(self._margins)
-        for robot in range(table.count):
-            if robot not in table.trips and (trip := table.overrunning(robot)):
-                table.insert(robot, trip)
-                self._learn_from(table, robot)
-        return self._margins != before
+    def learn(self, table: PathTable, order: Sequence[int]) -> bool:
+        """Plan the robots in this order, letting stuck ones overrun their limits. True if a margin grows."""
+        self._before = self._margins.copy()
+        timed = self._problem.timed
+        while stuck := plan_in_order(table, [r for r in order if r not in table.trips], minimize_time=timed):
+            in_the_way = {other for robot in stuck for other in table.conflicting(robot, table.alone(robot))}
+            spared = table.may_overrun | self._inflexible
+            if not (candidates := stuck - spared or in_the_way - spared):
+                break
+            table.may_overrun.add(max(candidates, key=order.index))
+        self._late = {
+            robot for robot in table.may_overrun & table.trips.keys() if self._learn_from(table, robot)
+        }
+        return bool(self._late)
+
+    def unlearn(self) -> None:
+        """Take back the last margins, as they leave no routes. Other robots will get the next."""
+        self._margins = self._before
+        self._inflexible |= self._late
 
     @property
     def problem(self) -> Problem:
@@ -42,7 +57,8 @@ class Margins:
             finish_by=problem.finish_by - self._margins.get(("finish", None, 0), 0.0),
         )
 
-    def _learn_from(self, table: PathTable, robot: int) -> None:
+    def _learn_from(self, table: PathTable, robot: int) -> bool:
+        before = self._margins.copy()
         itinerary = table.itineraries[robot]
         driven = timetable(table.traffic, robot, table.trips[robot], itinerary)
         alone = Reviser(table.traffic, table.costs_to_go, robot, itinerary).estimate(itinerary.activities)
@@ -55,9 +71,11 @@ class Margins:
             self._raise(("finish", None, 0), driven.duration - alone.duration)
         elif not driven.feasible and first_late(itinerary, driven) is None:
             self._raise(("range", robot, 0), driven.distance - alone.distance)
+        return self._margins != before
 
     def _raise(self, limit: _Margin, margin: float) -> None:
-        self._margins[limit] = max(self._margins[limit], margin)
+        if margin > self._margins.get(limit, 0.0):
+            self._margins[limit] = margin
 
     def _due_sooner(self, task: Task) -> Task:
         """Bring a job's deadlines forward, though no further than its windows leave time for the work."""

@@ -66,6 +66,8 @@ class PathTable:
         self.trips = trips
         self._reserved = ReservationTable(traffic.conflicts, 3 * self.count)
         self._claimants = set[int]()
+        self.may_overrun = set[int]()
+        """The robots whose trips may be late and run their batteries down."""
         self._labels = np.empty(_MOST_LABELS, LABEL)
         self._alone: dict[int, Trip | None] = {}
         self._moment = 3 * traffic.problem.roadmap.mean_step + 4 * traffic.map.radius  # as a distance
@@ -78,7 +80,8 @@ class PathTable:
         Returns False, and changes nothing, if the trips would then break a limit.
         """
         timed = self._timed()
-        if kept := keeps_limits(self.traffic, timed, self.itineraries):
+        bound = {robot: trip for robot, trip in timed.items() if robot not in self.may_overrun}
+        if kept := keeps_limits(self.traffic, bound, self.itineraries):
             self._reserve_afresh(timed)
         return kept
 
@@ -190,7 +193,7 @@ class PathTable:
     def _search(self, robot: int, query: SippQuery, *, may_overrun: bool = False) -> Trip | None:
         traffic = self.traffic
         cost_to_go = self.costs_to_go.of(robot, self.itineraries[robot])
-        if may_overrun:
+        if may_overrun or robot in self.may_overrun:
             cost_to_go = cost_to_go.without_deadlines_or_reserve()
         steps = cost_to_go.to_go.item(0, cost_to_go.start) / traffic.problem.roadmap.mean_step
         query = query._replace(haste=1.0) if self._hasty else query

@@ -42,6 +42,7 @@ _STATES_FOR_A_PROOF = 400_000
 _LABELS_FOR_A_QUICK_PROOF = 20_000
 _LABELS_FOR_A_PROOF = 1_500_000
 _ROBOTS_IN_A_PROOF = 10
+_TASKS_IN_A_RELAXED_PROOF = 12
 _LEAST_ROBOTS_IN_A_CROWD = 8
 _HARMLESS_DELAY = 1.05
 _SHARE_FOR_LNS = 0.5  # of the time left, once there is a schedule to fall back on
@@ -155,15 +156,15 @@ def _rerouting(search: TrafficSearch) -> None:
     with _for_a_share(search):
         for _ in range(_REROUTINGS):
             table = _table_for(search, hasty=search.moves > _FEW_MOVES)
-            plan_in_order(table, _by_priority(search, table), minimize_time=problem.timed)
-            if not margins.learn(table):
+            if not margins.learn(table, _by_priority(search, table)):
                 break
-            if not (routes := route_briefly(margins.problem, search.router, search.traffic.monitor).routes):
-                break
-            search.allocation = Allocation(problem, problem.merged, routes.paths, routes.activities)
-            _reinsertion(search, _ROUNDS_OF_RUIN // _REROUTINGS)
-            if not search.stuck:
-                break
+            if routes := route_briefly(margins.problem, search.router, search.traffic.monitor).routes:
+                search.allocation = Allocation(problem, problem.merged, routes.paths, routes.activities)
+                _reinsertion(search, _ROUNDS_OF_RUIN // _REROUTINGS)
+                if not search.stuck:
+                    break
+            else:
+                margins.unlearn()
     search.allocation = first
 
 
@@ -294,8 +295,6 @@ def _lns(search: TrafficSearch) -> None:
 def _prove(search: TrafficSearch, states: int) -> None:
     """Search for the cheapest schedule: first for the robots that move, as that may be proof enough."""
     assert search.incumbent
-    if search.incumbent.score.forgone or search.ideal.forgone:  # the search takes every job to be required
-        return
     movers = [robot for robot, trip in sorted(search.incumbent.trips.items()) if len(trip.arcs)]
     everyone = sorted(search.incumbent.trips)
     for robots in [movers, everyone] if 0 < len(movers) < len(everyone) else [everyone]:
@@ -314,6 +313,11 @@ def _prove(search: TrafficSearch, states: int) -> None:
 
 def _has_schedule(search: TrafficSearch) -> bool:
     return search.incumbent is not None
+
+
+def _may_prove_untimed(search: TrafficSearch) -> bool:
+    """Tell whether a schedule does every job, as the search for the cheapest takes all to be required."""
+    return bool(search.incumbent and not (search.incumbent.score.forgone or search.ideal.forgone))
 
 
 def _has_resources(search: TrafficSearch) -> bool:
@@ -377,9 +381,15 @@ ENGINES: tuple[Engine[TrafficSearch], ...] = (
         patience=_PATIENCE,
     ),
     Engine("joint_search", _joint_search, _ANY_ORDER, pays=_is_stuck_and_thorough, patience=_PATIENCE),
-    Engine("quick_proof", lambda s: _prove(s, _STATES_FOR_A_QUICK_PROOF), _UNTIMED, fits=_has_schedule),
+    Engine("quick_proof", lambda s: _prove(s, _STATES_FOR_A_QUICK_PROOF), _UNTIMED, fits=_may_prove_untimed),
     Engine("lns", _lns, fits=_has_schedule, pays=_has_time_for_lns, patience=0),
-    Engine("proof", lambda s: _prove(s, _STATES_FOR_A_PROOF), _UNTIMED, fits=_has_schedule),
+    Engine(
+        "proof",
+        lambda s: _prove(s, _STATES_FOR_A_PROOF),
+        _UNTIMED,
+        fits=_may_prove_untimed,
+        pays=lambda s: not _has_resources(s) or len(s.problem.tasks) <= _TASKS_IN_A_RELAXED_PROOF,
+    ),
     Engine(
         "timed_search",
         _timed_proof,

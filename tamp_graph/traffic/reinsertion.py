@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterable, Sequence
 
 from tamp_graph.problem.goals import Task
 from tamp_graph.problem.routes import Activity
-from tamp_graph.traffic.path_table import TRUE_SPEED, PathTable
+from tamp_graph.traffic.path_table import PathTable
 from tamp_graph.traffic.prioritized import plan_in_order
 from tamp_graph.traffic.revisions import Reviser
 from tamp_graph.traffic.timing import first_late, timetable
 
 _FAILURES = 2  # of one robot, before prioritized planning gives up
-_CHARGINGS_TRIED = 4
+_CHARGINGS_TRIED = 2  # with a charge more, and as many without
 _PLACES_A_ROBOT = 2
 _PLACES_TRIED = 6
 _MOST_RUINED = 3
@@ -48,9 +48,14 @@ class Reinsertion:
     def shed(self, order: Sequence[int]) -> bool:
         """Give these robots trips, with other charges or fewer jobs where need be. False if none helps."""
         table = self._table
+        untried = set(order)
         while stuck := self._plan(robot for robot in order if robot not in table.trips):
-            if not (any(map(self._charge_otherwise, sorted(stuck))) or self._shed_a_job(stuck)):
-                return False
+            candidates = sorted(stuck & untried)
+            untried -= stuck
+            if not any(self._charge_otherwise(robot, stuck) for robot in candidates):
+                if not self._shed_a_job(stuck):
+                    return False
+                untried |= stuck
         self._offer_if_whole()
         return True
 
@@ -96,21 +101,16 @@ class Reinsertion:
         timed = self._problem.timed
         return plan_in_order(self._table, list(robots), minimize_time=timed, most_failures=_FAILURES)
 
-    def _charge_otherwise(self, robot: int) -> bool:
-        """Find a trip for a robot that has none, with a charge more, less or elsewhere."""
-        table = self._table
-        if robot in table.trips or not self._problem.robots[robot].battery:
+    def _charge_otherwise(self, robot: int, stuck: set[int]) -> bool:
+        """Find trips for the stuck robots, by giving one of them a charge more, less or elsewhere."""
+        if not self._problem.robots[robot].battery:
             return False
-        before = table.itineraries[robot]
-        reviser = self._revisers[robot]
-        others = [each for each in reviser.with_charges(before.activities) if each != before.activities]
-        more = [each for each in others[_CHARGINGS_TRIED:] if len(each) > len(before.activities)]
-        for activities in others[:_CHARGINGS_TRIED] + more[:_CHARGINGS_TRIED]:
-            table.assign(robot, reviser.itinerary(activities))
-            if table.plan_trip(robot, TRUE_SPEED, minimize_time=self._problem.timed):
-                return True
-        table.assign(robot, before)
-        return False
+        before = self._table.itineraries[robot].activities
+        others = [each for each in self._revisers[robot].with_charges(before) if each != before]
+        more = [each for each in others if len(each) > len(before)]
+        as_many = [each for each in others if len(each) <= len(before)]
+        choices = more[:_CHARGINGS_TRIED] + as_many[:_CHARGINGS_TRIED]
+        return any(self._replan(robot, activities, stuck) for activities in choices)
 
     def _shed_a_job(self, stuck: set[int]) -> bool:
         """Take away the least worthy job that may be to blame: a stuck robot's, or else one in its way."""
@@ -195,13 +195,15 @@ class Reinsertion:
         for robot, task in dict.fromkeys(drawn):
             self._replan(robot, self._without(robot, task))
 
-    def _replan(self, robot: int, activities: list[Activity]) -> bool:
-        """Give a robot these activities, if trips are found for it and for any that it evicts."""
+    def _replan(self, robot: int, activities: list[Activity], others: Iterable[int] = ()) -> bool:
+        """Give a robot these activities, if trips are found for it, these others and any that they evict."""
         table = self._table
         trips, itineraries = dict(table.trips), list(table.itineraries)
-        table.remove(robot)
+        if robot in trips:
+            table.remove(robot)
         table.assign(robot, self._revisers[robot].itinerary(activities))
-        if table.alone(robot) and not self._plan([robot]):
+        waiting = [robot, *sorted(set(others) - {robot} - trips.keys())]
+        if table.alone(robot) and not self._plan(waiting):
             return True
         table.restore(trips, itineraries)
         return False

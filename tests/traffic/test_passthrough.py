@@ -41,6 +41,14 @@ def test_a_robot_waits_before_a_passthrough_point_at_a_crossing(site, caplog, mi
     assert not caplog.text
 
 
+def test_a_wait_stays_on_a_passthrough_point_if_a_deadline_needs_that(site, caplog):
+    points = {"w": (-2, 0), "p": (-1, 0), "x": (0, 0), "e": (2, 0), "n": (0, 2), "q": (0, 1), "s": (0, -2)}
+    made = site(points, ["wp", "px", "xe", "nq", "qx", "xs"], "pq", {"r1": "w", "r2": "n"})
+    plan = Planner(made).plan("end(e, r1) and end(s, r2) and finish_by(7)", collision_free=True)
+    assert (plan.makespan, waiting_places(plan)) in ((7, [("r1", "p")]), (7, [("r2", "q")]))
+    assert "passthrough" in caplog.text
+
+
 CORRIDOR = {"a": (0, 0), "m": (2, 0), "z": (4, 0), "p": (2, 1)}
 SWAP = "end(z, r1) and end(a, r2)"
 
