@@ -97,7 +97,7 @@ def _schedule_then_hasten(problem: "Problem", monitor: SearchMonitor) -> Answer:
     if not (outcome.routes or fallback):
         return Answer("direct", outcome.claim(problem))
     scheduling = partial(make_collision_free, problem, outcome, solve_routing, monitor, fallback)
-    return Answer("direct", tiered(scheduling, nodes, budget), scheduled=True)
+    return Answer("direct", tiered(scheduling, nodes, budget), routed=(problem, outcome), scheduled=True)
 
 
 def _problem(inquiry: Inquiry, objective: "Objective", monitor: SearchMonitor) -> "Problem":
