@@ -26,7 +26,7 @@ from tamp_graph.planner.site_version import SiteVersion
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.site.model import Site
-from tamp_graph.site.region import Region
+from tamp_graph.site.region import Place, Region
 from tamp_graph.site.situation import Situation
 
 _SECONDS_A_CELL = 5e-7
@@ -118,7 +118,8 @@ def _connected_parts(situation: Situation, mission: Formula, fine: MetricGrid) -
     if any(len(parts) != 1 for parts in pose_parts.values()):
         return None
     kind = np.zeros(grid.size, np.int64)
-    for place in (*named, *poses.values()):  # cells are of one kind if they lie in the same places
+    places: list[Place] = [*named, *poses.values()]
+    for place in places:  # cells are of one kind if they lie in the same places
         nodes = site.region_at(place).nodes
         kind[nodes] = kind.max() + 1 + np.unique(kind[nodes], return_inverse=True)[1]
     kinds = int(kind.max()) + 1

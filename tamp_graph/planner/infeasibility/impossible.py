@@ -26,7 +26,7 @@ def explain_jobs(
 ) -> None:
     """Explain a plan that is `infeasible` or `unknown`. A needed job that is impossible settles which."""
     jobs = jobs_of(inquiry.mission)
-    with overtime(monitor, math.inf) as step:
+    with overtime(monitor, math.inf, len(jobs)) as step:
         lone = LoneJobs(inquiry, step)
         reasons = {number: reason for number, job in jobs.items() if (reason := lone.why_not(job))}
     helps = _best_effort_helps(inquiry, monitor, collision_free=collision_free)

@@ -7,7 +7,7 @@ algorithm the others. Only where it lacks some points is a job solved as a missi
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.runtime.tiering import tiered
 from tamp_graph.solvers.routing.labelled_routes import Labeller, chains_of
+from tamp_graph.solvers.routing.labelling import Chains
 from tamp_graph.solvers.routing.lone_tasks import LoneTasks
 from tamp_graph.solvers.routing.solve import solve_routing
 
@@ -53,6 +54,7 @@ class SoonestFinishes:
         mission = And((*jobs, *map(Not, avoided)))
         objective: Objective = "time" if deadlines_of(inquiry.mission) else "distance"
         self._problem = Problem.of(inquiry.version.roadmap, inquiry.situation, mission, objective)
+        self._chains = cache(self._first_stops)
         self._tasks = list(self._problem.tasks)
         self._kept = {task.job: number for number, task in enumerate(self._tasks)}
         """For each job, the number of the task that keeps its `pick_by`."""
@@ -114,10 +116,13 @@ class SoonestFinishes:
     def _labelled(self, robot: int, number: int, stops: int) -> float | None:
         """Find one robot's soonest finish, with any stops to charge, or None if the labels run out."""
         labeller = self._labeller
-        first = labeller.tasks.first_stop[number]
-        chains = chains_of([range(first, first + stops)], [True], np.zeros(1, np.int64))
+        chains = self._chains(number, stops)
         routes = tiered(lambda: labeller.routes(robot, chains, _LABELS), self._nodes, self._monitor.budget)
         return None if routes is None else float(routes.field("time").min(initial=math.inf))
+
+    def _first_stops(self, number: int, stops: int) -> Chains:
+        first = self._labeller.tasks.first_stop[number]
+        return chains_of([range(first, first + stops)], [True], np.zeros(1, np.int64))
 
     def _solve(self, task: Task) -> Soonest:
         """Solve the problem of one task, for the robots that may do it. No load is then in another's way."""

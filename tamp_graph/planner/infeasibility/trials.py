@@ -16,12 +16,16 @@ from tamp_graph.site.situation import Situation
 OVERTIME = 0.25
 """The seconds that a step of explaining may take, even if the search has used its whole limit."""
 
+_SECONDS_A_JOB = 1e-3
+_MOST_FOR_JOBS = 0.5
+
 
 @contextmanager
-def overtime(monitor: SearchMonitor, most: float) -> Iterator[SearchMonitor]:
-    """Give a step of explaining the time that is left, but at least `OVERTIME` and at most `most`."""
+def overtime(monitor: SearchMonitor, most: float, jobs: int = 0) -> Iterator[SearchMonitor]:
+    """Give a step of explaining the time that is left, up to `most`, or else overtime for so many jobs."""
     whole = monitor.budget
-    budget = Budget(min(most, max(whole.left, OVERTIME)), lambda: whole.used, limit_given=whole.limit_given)
+    least = OVERTIME + min(_SECONDS_A_JOB * jobs, _MOST_FOR_JOBS)
+    budget = Budget(min(most, max(whole.left, least)), lambda: whole.used, limit_given=whole.limit_given)
     step = SearchMonitor(budget, monitor.reporter)
     step.hide()
     yield step
