@@ -9,7 +9,6 @@ when its engine gives up.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from tamp_graph.runtime.tiering import require_compiled
 from tamp_graph.solvers.routing import assignment
 from tamp_graph.solvers.routing.bounds import circulation, ng_route, relaxations
 from tamp_graph.solvers.routing.exact import astar, single_robot_astar, subset_dp
+from tamp_graph.solvers.routing.exact.infeasible_core import has_infeasible_core
 from tamp_graph.solvers.routing.exact.label_dp import LabelDp
 from tamp_graph.solvers.routing.exact.pattern_database import build_pattern_database
 from tamp_graph.solvers.routing.incumbent import RoutingSearch
@@ -39,6 +39,7 @@ _QUICK_DP_STEPS = 100_000_000
 _MOST_DP_STEPS = 30_000_000_000
 _QUICK_LABELS = 40_000
 _MOST_LABELS = 12_000_000
+_SHARE_FOR_LABELS = 0.85  # of the time left; the rest is for bounds
 _STEPS_A_SECOND = 2e9  # at the very best
 _SECONDS_FOR_A_TREE = 0.3
 _LEAST_ASTAR_POINTS = 36
@@ -96,14 +97,23 @@ def _quick_label_dp(search: RoutingSearch) -> None:
 
 
 def _label_dp(search: RoutingSearch) -> None:
-    stop = np.zeros(1, bool)
+    def run(stop: np.ndarray) -> BestTours:
+        def require_going() -> None:
+            if stop[0]:
+                raise OutOfTime
 
-    def require_going() -> None:
-        if stop[0]:
-            raise OutOfTime
+        with suppress(OutOfTime):
+            return LabelDp(search.data).run(_MOST_LABELS, incumbent, stop, require_going)
+        return BestTours(None, 0.0, False)
 
-    run = partial(LabelDp(search.data).run, _MOST_LABELS, search.score, stop, require_going)
-    search.take_labelled(run_watched(run, search.pause, lambda: stop.fill(True)))
+    incumbent = search.score
+    search.take_labelled(_for_a_share_of_the_time(search, _SHARE_FOR_LABELS, run))
+
+
+def _infeasible_core(search: RoutingSearch) -> None:
+    assert search.lns
+    if has_infeasible_core(search.data, search.lns.hardest_tasks(), search.monitor):
+        search.settle(None)
 
 
 def _hardest_task(search: RoutingSearch) -> None:
@@ -182,16 +192,22 @@ def _cpsat(search: RoutingSearch) -> None:
 
 
 def _for_half_the_time(search: RoutingSearch, run: Callable[[np.ndarray], BestTours]) -> None:
+    search.take(_for_a_share_of_the_time(search, 0.5, run))
+    search.proof_in_reach = not search.budget.is_stalling()
+
+
+def _for_a_share_of_the_time(
+    search: RoutingSearch, share: float, run: Callable[[np.ndarray], BestTours]
+) -> BestTours:
     """Run an engine that gives up once the flag that it is given is set."""
     stop = np.zeros(1, bool)
-    half_time = search.budget.left / 2
+    spared = (1 - share) * search.budget.left
 
     def watch() -> None:
         search.show()
-        stop[0] = search.budget.left <= half_time or search.budget.is_stalling()
+        stop[0] = search.budget.left <= spared or search.budget.is_stalling()
 
-    search.take(run_watched(lambda: run(stop), watch, lambda: stop.fill(True)))
-    search.proof_in_reach = not search.budget.is_stalling()
+    return run_watched(lambda: run(stop), watch, lambda: stop.fill(True))
 
 
 def _may_bound(search: RoutingSearch) -> bool:
@@ -239,6 +255,13 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
     Engine("assignment_bound", _assignment_bound, pays=lambda s: assignment.pays(s.data)),
     Engine("insertion", _insertion),
     Engine("lns_round", _lns_round),
+    Engine(
+        "infeasible_core",
+        _infeasible_core,
+        _RESOURCES,
+        fits=lambda s: bool(s.lns),
+        pays=lambda s: s.problem.has_resources and not s.tours,
+    ),
     Engine("start_lns", _start_lns, pays=lambda s: not (s.hasty and s.tours)),
     Engine(
         "label_dp",

@@ -30,18 +30,12 @@ _SHARE_FOR_CHARGING = 0.3
 
 def solve_with_worth(problem: Problem, solve: Solve, monitor: SearchMonitor) -> Outcome:
     """Leave out the jobs that are hopeless, and require all the others if some plan does them."""
-    budget = monitor.budget
     hopeless, is_proved = _hopeless_jobs(problem, monitor)
     parts = [part for part in conjuncts(problem.formula) if part not in hopeless]
     worthy = {part.job: part for part in parts if isinstance(part, Task) and part.worth}
     insisting = problem.asking(join(And, map(_required, parts)))
-    with budget.sparing((1 - _SHARE_FOR_A_TRY) * budget.left if worthy else 0.0):
-        outcome = solve(insisting, bool(worthy))
-    if worthy and not outcome.routes:
-        monitor.show_afresh(0.0)
-        outcome = solve(problem.asking(join(And, parts)), False)
-    elif worthy and not outcome.exact and problem.objective != "any":
-        outcome = outcome.or_better(solve(insisting, False))
+    stated = problem.asking(join(And, parts))
+    outcome = _insist_if_possible(stated, insisting, solve, monitor) if worthy else solve(stated, False)
     lost = fsum(task.worth for task in hopeless)
     bound = replace(outcome.bound, forgone=outcome.bound.forgone + lost)
     routes = outcome.routes and _with_worths(outcome.routes, worthy, lost)
@@ -50,6 +44,24 @@ def solve_with_worth(problem: Problem, solve: Solve, monitor: SearchMonitor) -> 
     if not (is_proved and (proves(bound.forgone, routes.score.forgone) if routes else outcome.exact)):
         return Outcome(routes, replace(_bound_for_any_worth(problem, monitor), forgone=bound.forgone), False)
     return Outcome(routes, bound, outcome.exact)
+
+
+def _insist_if_possible(stated: Problem, insisting: Problem, solve: Solve, monitor: SearchMonitor) -> Outcome:
+    """Search in haste, and go on with every job required if that plan does them all.
+
+    With limits to keep, a search that requires too much may find nothing for long, so the first leaves out
+    what it must.
+    """
+    budget = monitor.budget
+    tried = stated if insisting.has_resources else insisting
+    with budget.sparing((1 - _SHARE_FOR_A_TRY) * budget.left):
+        first = solve(tried, True)
+    if (first.exact and tried is stated) or (first.routes and (first.exact or stated.objective == "any")):
+        return first
+    if first.routes and not first.routes.score.forgone:
+        return first.or_better(solve(insisting, False))
+    monitor.show_afresh(0.0)
+    return first.or_better(solve(stated, False)) if tried is stated else solve(stated, False)
 
 
 def solve_with_batteries(problem: Problem, solve: Solve, monitor: SearchMonitor) -> Outcome:

@@ -21,6 +21,7 @@ import numpy as np
 from tamp_graph.problem.data import ProblemData
 from tamp_graph.problem.distance_matrix import Tour
 from tamp_graph.problem.evaluate import duration_of
+from tamp_graph.problem.goals import Task
 from tamp_graph.problem.routes import Routes
 from tamp_graph.problem.score import IMPOSSIBLE, NO_BOUND, Score
 from tamp_graph.runtime.budget import Budget, OutOfTime
@@ -146,6 +147,12 @@ class LargeNeighbourhoodSearch:
 
     def best_tours(self) -> list[Tour] | None:
         return self._encoding.tours(self._state.best) if self.has_plan else None
+
+    def hardest_tasks(self) -> list[Task]:
+        """List the tasks that limits have kept out of candidates, the most often first."""
+        limits = self._encoding.arrays.limits
+        absences = limits.absences[: len(self._data.required_tasks)] if limits else np.zeros(0)
+        return [self._data.tasks[task] for task in (-absences).argsort(kind="stable") if absences[task]]
 
     def construct(self, pause: Pause, ends: assignment.EndAssignment | None = None) -> None:
         """Build a first plan by insertion, around any assigned ends, unless a few hundred tries give none."""
