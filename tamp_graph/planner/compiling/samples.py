@@ -42,6 +42,7 @@ _CELLS = {"a": [[0, 2]], "b": [[5, 0], [5, 2]], "c": [[5, 1]], "d": [[2, 0]], "e
 
 _VISITS = "visit(a) and visit(b) and visit(d) and end(c)"
 _LOADS = "carry(a, b) and carry(c, d) and carry(f, e)"
+_WINDOWS = "carry(a, b, by=50) and work(d, after=3)"
 _ENDS = "end(b) and end(c)"
 _CROSSING = "end(c, r1) and end(e, r2)"  # head on, so that one must make a detour
 
@@ -94,6 +95,13 @@ def _large_routing() -> None:
 
 def _exact_routing() -> None:
     _route_by_each(lambda engine: engine.features is not None and engine.name != "cpsat")  # it has no kernel
+
+
+def _routing_within_limits() -> None:
+    with _briefly() as monitor:
+        data = ProblemData(DistanceMatrix(_problem(_hall(), _WINDOWS), monitor))
+        search = RoutingSearch(data, monitor, lambda: True, hasty=True)
+        next(engine for engine in routing.ENGINES if engine.name == "insertion").run(search)
 
 
 def _schedules() -> None:
@@ -164,9 +172,11 @@ def _speed_limits() -> None:
         {"map": {"file": "g.geojson"}, "regions": {"a": {"nodes": ["1"]}}, "robots": {"r": "0"}},
     )
     Planner(site).plan("visit(a)", minimize="time")
+    DistanceMatrix(_problem(site, "work(a, by=9)"), SearchMonitor(Budget()))
 
 
 SAMPLES = (
+    _routing_within_limits,
     _large_routing,
     _schedules,
     _exact_routing,

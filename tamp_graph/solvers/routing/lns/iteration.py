@@ -169,7 +169,7 @@ def _recreate(
         only = ABSENT
     if len(trees.item):
         missing += satisfy(data, candidate, trees, objective, insertion, rng, state.most_inserted)
-    insert_worthy(data, data.limits, candidate, objective, insertion, state.keys, rng)
+    insert_worthy(data, data.limits, candidate, state.current.owner, objective, insertion, state.keys, rng)
     swapping = draw(rng) < data.items.swap_chance
     for robot in range(robots):
         if candidate.distance[robot] != state.current.distance[robot]:

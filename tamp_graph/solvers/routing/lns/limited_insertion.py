@@ -87,8 +87,16 @@ def _scan(
         placings.live_count[stage] = 0
     used = 1
     under_way = 0
-    for number in range(candidate.length[robot] + 1):
-        gap = limits.gaps[robot, number]
+    length = candidate.length[robot]
+    gaps = limits.gaps[robot]
+    may_skip = change >= 0 and len(points_of(data.tasks, first)) == 1
+    only_point = points_of(data.tasks, first)[0] if may_skip else 0
+    number = -1
+    while number < length:
+        number += 1
+        if may_skip and not under_way:
+            number = _next_opening(gaps, number, length, travel, paced, pace, stops[first], only_point, most)
+        gap = gaps[number]
         may_begin = gap.leave + stops[first].dwell <= stops[first].latest
         if not (may_begin or under_way) or (change < 0 and gap.load > room):
             return
@@ -137,6 +145,36 @@ def _scan(
             under_way = _pass_stop(
                 partials, placings.live, placings.live_count, count, gap, number, passed, most
             )
+
+
+@inner_kernel
+def _next_opening(
+    gaps: np.ndarray,
+    first: int,
+    last: int,
+    travel: np.ndarray,
+    paced: np.ndarray,
+    pace: float,
+    stop: Record,
+    point: int,
+    most: float,
+) -> int:
+    """Skip the gaps in which a stop at this point would add too much, or make the route late. Most do."""
+    at = np.uint64(point)
+    opens = stop.earliest
+    dwell = stop.dwell
+    closes = stop.latest
+    for number in range(first, last):
+        gap = gaps[np.uint64(number)]
+        if gap.leave + dwell > closes:
+            return number
+        here = np.uint32(gap.here)
+        there = np.uint32(gap.there)
+        if opens + dwell <= gap.latest and travel[here, at] + travel[at, there] - gap.direct < most:
+            time = max(gap.leave + paced[here, at] * pace, opens) + dwell
+            if time <= closes and time + paced[at, there] * pace <= gap.latest:
+                return number
+    return last
 
 
 @inner_kernel

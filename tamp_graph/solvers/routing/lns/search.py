@@ -34,12 +34,14 @@ from tamp_graph.solvers.routing.lns.iteration import LnsState, iterate
 _FIRST_ROUND = 3_000
 _LONGEST_ROUND = 1_000  # steps for each stop; from there on, more rounds do better than longer ones
 _LONGEST_ROUND_FOR_FEW_LOADS = 100
+_LONGEST_ROUND_FOR_LIMITS = 300
+_LONGEST_ROUND_FOR_WORTH = 50
 _PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap and each point of its task
 _FINISHES_AT_ONCE = 30_000_000  # that one step may try, as each insertion tries every robot's every end
 _LEAST_INSERTED = 30  # in one step, which is more than most ruins remove
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
 _HEAD_START = 0.5  # seconds, in which a quick proof has the machine to itself
-_PRICE_OF_WORTH = 5.0
+_PRICE_OF_WORTH = 2.0
 _SECONDS_FOR_ROUGH_ROUTES = 0.15
 _ALL_MISSING = np.iinfo(np.int64).max
 
@@ -75,6 +77,11 @@ _ROUND_PARAMETERS_FOR_FEW_LOADS = (
     _RoundParameters(0.6, 0.07, 0.1, 0.3, 0.1),
     _RoundParameters(0.4, 0.05, 0.005, 0.1, 0.03, from_best=True),
 )
+_ROUND_PARAMETERS_FOR_LIMITS = (
+    _RoundParameters(0.6, 0.07, 0.005, 0.1, 0.03),
+    _RoundParameters(1, 0.07, 0.1, 0.3, 0.1),
+    _RoundParameters(0.3, 0.05, 0.005, 0.1, 0.02, from_best=True),
+)
 
 
 def rough_routes(data: ProblemData, budget: Budget) -> Routes | None:
@@ -91,6 +98,16 @@ def rough_routes(data: ProblemData, budget: Budget) -> Routes | None:
         tours = lns.best_tours()
     routes = data.matrix.routes(tours) if tours else None
     return routes if routes and routes.score.distance < math.inf else None
+
+
+def _rounds_for(data: ProblemData, encoding: Encoding) -> tuple[int, tuple[_RoundParameters, ...]]:
+    """Choose how many steps for each stop the longest rounds take, and their parameters."""
+    if data.problem.has_resources:
+        steps = _LONGEST_ROUND_FOR_WORTH if data.problem.worth else _LONGEST_ROUND_FOR_LIMITS
+        return steps, _ROUND_PARAMETERS_FOR_LIMITS
+    if encoding.arrays.items.few_loads:
+        return _LONGEST_ROUND_FOR_FEW_LOADS, _ROUND_PARAMETERS_FOR_FEW_LOADS
+    return _LONGEST_ROUND, _ROUND_PARAMETERS
 
 
 class LargeNeighbourhoodSearch:
@@ -129,11 +146,10 @@ class LargeNeighbourhoodSearch:
         placings = (len(tasks.station) + 4 * data.robots + len(encoding.conditions.item)) * points
         self._at_once = max(1, _PLACINGS_AT_ONCE // max(placings, finishes))
         self._round_steps = min(_FIRST_ROUND, 100 + len(tasks.station) ** 2 // 4)
-        few_loads = encoding.arrays.items.few_loads
-        steps_a_stop = _LONGEST_ROUND_FOR_FEW_LOADS if few_loads else _LONGEST_ROUND
+        steps_a_stop, parameters = _rounds_for(data, encoding)
         self._longest_round = steps_a_stop * len(tasks.station)
         self._before_round = IMPOSSIBLE
-        self._parameter_cycle = cycle(_ROUND_PARAMETERS_FOR_FEW_LOADS if few_loads else _ROUND_PARAMETERS)
+        self._parameter_cycle = cycle(parameters)
         self._parameters = next(self._parameter_cycle)
         self._steps_a_second = math.inf
         self._typical_rise: float | None = None
@@ -281,7 +297,7 @@ class LargeNeighbourhoodSearch:
         return SoftObjective(weight, target, max(softness * target, 1e-9), self._price(weight))
 
     def _price(self, weight: float) -> float:
-        """Price worth well above the distance that it takes on average, which then only steers."""
+        """Price worth above the distance that it takes on average, which then only steers."""
         worth = self._data.problem.worth
         if not worth:
             return 0.0

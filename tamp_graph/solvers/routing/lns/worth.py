@@ -1,4 +1,7 @@
-"""Jobs that may be left out go in after the required ones, as many as fit, in one of a few orders."""
+"""Jobs that may be left out go in after the required ones, as many as fit, the best for their cost first.
+
+Greed alone never opens up a far cluster of jobs. So a few that were left out often go in first, as seeds.
+"""
 
 import numpy as np
 
@@ -9,7 +12,8 @@ from tamp_graph.solvers.routing.lns.insertion import InsertionTable, cheapest_in
 from tamp_graph.solvers.routing.lns.limits import RouteLimits
 
 _MOST_TRIED = 150  # in one iteration, on average
-_RANDOM_ORDER = 0.2
+_SEEDING = 0.5  # the share of iterations
+_MOST_SEEDS = 2
 _LEAST_COST = 1e-9
 
 
@@ -18,38 +22,57 @@ def insert_worthy(
     data: LnsData,
     limits: RouteLimits | None,
     candidate: Candidate,
+    owner_before: np.ndarray,
     objective: SoftObjective,
     insertion: InsertionTable,
     keys: np.ndarray,
     rng: np.ndarray,
 ) -> None:
-    """Insert unassigned jobs that have a worth: mostly the best for their cost first. `keys` is scratch."""
+    """Insert unassigned jobs that have a worth. `owner_before` is from before the ruin."""
     if limits is None or objective.price == 0:
         return
     worth = data.items.worth
+    if draw(rng) < _SEEDING:
+        for item in range(len(worth)):
+            keys[item] = draw(rng) if worth[item] > 0 and owner_before[item] == ABSENT else 0.0
+        _insert_in_order(data, candidate, objective, insertion, keys, 1 + int(draw(rng) * _MOST_SEEDS), rng)
     absent = 0
     for item in range(len(worth)):
         absent += worth[item] > 0 and candidate.owner[item] == ABSENT
-    at_random = draw(rng) < _RANDOM_ORDER
     power = 1 + 2 * draw(rng)
     noise = 2 * draw(rng)
     for item in range(len(worth)):
         keys[item] = 0.0
         if worth[item] > 0 and candidate.owner[item] == ABSENT and draw(rng) * absent < _MOST_TRIED:
             cost = cheapest_insertion(data, candidate, item, ABSENT, objective, insertion, rng)[0]
-            if cost < np.inf:
-                merit = 0.0 if at_random else worth[item] ** power / max(cost, _LEAST_COST)
-                keys[item] = merit * (1 + noise * draw(rng)) if merit else 1 + draw(rng)
-    while True:
+            keys[item] = worth[item] ** power / max(cost, _LEAST_COST) * (1 + noise * draw(rng))
+    _insert_in_order(data, candidate, objective, insertion, keys, len(keys), rng)
+
+
+@inner_kernel
+def _insert_in_order(
+    data: LnsData,
+    candidate: Candidate,
+    objective: SoftObjective,
+    insertion: InsertionTable,
+    keys: np.ndarray,
+    most: int,
+    rng: np.ndarray,
+) -> int:
+    """Insert and count up to `most` items, by falling keys above 0. An item that is tried loses its key."""
+    inserted = 0
+    while inserted < most:
         chosen = 0
-        for item in range(len(worth)):
+        for item in range(len(keys)):
             chosen = item if keys[item] > keys[chosen] else chosen
         if keys[chosen] == 0:
-            return
+            break
         keys[chosen] = 0.0
         robot = cheapest_insertion(data, candidate, chosen, ABSENT, objective, insertion, rng)[1]
         if robot != ABSENT:
             insert(data, candidate, chosen, robot, insertion)
+            inserted += 1
+    return inserted
 
 
 @inner_kernel
