@@ -21,11 +21,6 @@ class LoneTimes(NamedTuple):
     """When the robot has then reached its end."""
 
 
-def soonest_finishes(data: ProblemData, task: Task) -> np.ndarray:
-    """Bound when each robot can have finished a task's last stop."""
-    return LoneTasks(data).times(task).finished
-
-
 class LoneTasks:
     """Judges each task of a problem on its own. It takes a complete matrix for that to prove anything."""
 

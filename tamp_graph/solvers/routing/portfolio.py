@@ -24,7 +24,7 @@ from tamp_graph.runtime.progress import PATIENCE_FOR_A_BOUND, PATIENCE_FOR_A_PRO
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.runtime.tiering import require_compiled
 from tamp_graph.solvers.routing import assignment
-from tamp_graph.solvers.routing.bounds import circulation, ng_route, relaxations
+from tamp_graph.solvers.routing.bounds import circulation, ng_route, relaxations, windows
 from tamp_graph.solvers.routing.exact import astar, single_robot_astar, subset_dp
 from tamp_graph.solvers.routing.exact.infeasible_core import has_infeasible_core
 from tamp_graph.solvers.routing.exact.label_dp import LabelDp
@@ -152,6 +152,12 @@ def _await_lns(search: RoutingSearch) -> None:
             search.pause()
 
 
+def _window_bounds(search: RoutingSearch) -> None:
+    search.raise_bound(windows.distance_bound(search.data, search.budget))
+    if search.problem.worth and search.bound != IMPOSSIBLE:
+        search.bound = replace(search.bound, forgone=windows.forgone_bound(search.data))
+
+
 def _held_karp(search: RoutingSearch) -> None:
     search.raise_bound(relaxations.bound_by_stations(search.data, search.score.distance))
 
@@ -263,6 +269,12 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
         pays=lambda s: s.problem.has_resources and not s.tours,
     ),
     Engine("start_lns", _start_lns, pays=lambda s: not (s.hasty and s.tours)),
+    Engine(
+        "window_bounds",
+        _window_bounds,
+        fits=lambda s: windows.fits(s.data),
+        pays=lambda s: not (s.hasty and s.tours),
+    ),
     Engine(
         "label_dp",
         _label_dp,

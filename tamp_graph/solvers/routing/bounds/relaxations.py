@@ -69,7 +69,9 @@ def with_distance(data: ProblemData, bound: Score, distance: float) -> Score:
     )
     if shared * (1 - 1000 * TOLERANCE) > data.problem.finish_by:
         return IMPOSSIBLE
-    return Score(max(bound.makespan, float(shared)) if data.problem.timed else 0.0, distance)
+    return Score(
+        max(bound.makespan, float(shared)) if data.problem.timed else 0.0, distance, forgone=bound.forgone
+    )
 
 
 def _alone(data: ProblemData, task: Task, allowed: np.ndarray, finishing: np.ndarray) -> np.ndarray:
