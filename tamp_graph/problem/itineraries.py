@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.mission.normal import TRUE, join, literal, normalise
-from tamp_graph.mission.syntax import And, Or, literals
+from tamp_graph.mission.syntax import And, Or, conjuncts, literals
 from tamp_graph.problem.goals import Goal, GoalFormula, SignedGoal, Task, Touch
 from tamp_graph.problem.model import Problem
 from tamp_graph.problem.routes import Activity, PathIndex, steps_of, steps_through
@@ -118,6 +118,16 @@ def required_part(problem: Problem) -> GoalFormula:
     if not problem.worth:
         return problem.merged
     return with_tasks(problem.merged, lambda task: TRUE if task.worth else task)
+
+
+def optional_drops(problem: Problem) -> list[Task]:
+    """List the jobs that may be left out and yet be needed, as they make room for other loads."""
+    return [task for task in problem.tasks if task.worth and task.stops[0].load_change < 0]
+
+
+def allowing(formula: GoalFormula, tasks: Sequence[Task]) -> GoalFormula:
+    """Mention these tasks in a formula without requiring them, so that a search may do them."""
+    return And((*conjuncts(formula), *(Or((task, TRUE)) for task in tasks))) if tasks else formula
 
 
 def forgone_by(problem: Problem, itineraries: Iterable[Itinerary]) -> float:

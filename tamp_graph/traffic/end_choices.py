@@ -100,12 +100,14 @@ def _without(formula: GoalFormula, term: SignedGoal) -> GoalFormula:
     return normalise(formula, settle)
 
 
-def route_briefly(problem: Problem, router: Router, monitor: SearchMonitor) -> Outcome:
-    """Route a variant of the mission, in a small share of the time that is left."""
+def route_briefly(
+    problem: Problem, router: Router, monitor: SearchMonitor, share: float = _SHARE_FOR_A_CASE
+) -> Outcome:
+    """Route a variant of the mission, in a share of the time that is left."""
     budget = monitor.budget
     budget.require_time()
     monitor.hide()
-    with budget.sparing((1 - _SHARE_FOR_A_CASE) * budget.left):
+    with budget.sparing((1 - share) * budget.left):
         return router(problem, monitor)
 
 

@@ -15,9 +15,11 @@ from tamp_graph.traffic.allocation import Allocation
 from tamp_graph.traffic.cost_to_go import CostToGoCache
 from tamp_graph.traffic.end_choices import Case, Router
 from tamp_graph.traffic.joint_search import JointResult
+from tamp_graph.traffic.path_table import PathTable
 from tamp_graph.traffic.timing import keeps_limits
 from tamp_graph.traffic.trips import Traffic, Trips
 
+_FEW_MOVES = 2500
 _WORK_WORTH_COMPILING = 150_000  # vertices reserved, where planning a move counts as `_WORK_A_MOVE` more
 _WORK_A_MOVE = 50
 _SECONDS_TO_CHECK_A_TICK = 5e-7  # for each robot
@@ -87,8 +89,7 @@ class TrafficSearch:
         traffic.budget.keep_back(_seconds_to_check(traffic, [len(path) for path in routes.paths]))
         if self.moves * (_WORK_A_MOVE + traffic.conflicts.mean_degree) > _WORK_WORTH_COMPILING:
             require_compiled()
-        if effort == "best":
-            traffic.monitor.show_afresh(self.bound)
+        self.show_afresh()
         if fallback:
             _, trips, itineraries = fallback.schedule
             adg = ActionDependencyGraph(traffic, dict(sorted(trips.items())), itineraries)
@@ -99,6 +100,36 @@ class TrafficSearch:
         """Tell whether the remaining engines can be skipped."""
         first_will_do = self.effort != "best" or self.problem.objective == "any"
         return self.good_enough or bool(self.incumbent and first_will_do)
+
+    @property
+    def has_many_moves(self) -> bool:
+        return self.moves > _FEW_MOVES
+
+    def show_afresh(self) -> None:
+        """Show this search's costs from now on, unless it is only for a fallback."""
+        if self.effort == "best":
+            self.traffic.monitor.show_afresh(0.0 if self.problem.worth else self.bound)
+
+    def empty_table(self, *, hasty: bool, but_for: Trips | None = None) -> PathTable:
+        """Make a path table for the allocation's itineraries, with no trips but these."""
+        itineraries = self.allocation.itineraries
+        self.costs_to_go.prepare(itineraries)
+        return PathTable(self.traffic, self.costs_to_go, itineraries, but_for or {}, hasty=hasty)
+
+    def incumbents_table(self, *, hasty: bool) -> PathTable:
+        assert self.incumbent
+        _, trips, itineraries = self.incumbent
+        return PathTable(self.traffic, self.costs_to_go, itineraries, trips, hasty=hasty)
+
+    def by_priority(self, table: PathTable) -> list[int]:
+        """Order the robots without trips by their slack, then those with an end first, then the longest."""
+        allocation = self.allocation
+
+        def priority(robot: int) -> tuple[float, bool, float]:
+            has_end = any(wanted for _, wanted in allocation.itineraries[robot].conditions)
+            return allocation.slack(robot), not (self.problem.timed or has_end), -allocation.seconds(robot)
+
+        return sorted(set(range(table.count)) - table.trips.keys(), key=priority)
 
     def has_full_worth(self, score: Score) -> bool:
         """Tell whether a score forgoes no more than `ideal` does."""
@@ -132,11 +163,14 @@ class TrafficSearch:
             self.incumbent = Schedule(score, dict(trips), list(itineraries))
             checking = _seconds_to_check(self.traffic, [len(trip.nodes) for trip in trips.values()])
             self.traffic.budget.keep_back(_MARGIN_FOR_CHECKING * checking)
-            if before and score.forgone < before.score.forgone and self.effort == "best":
-                self.traffic.monitor.show_afresh(0.0)
+            if before and score.forgone < before.score.forgone:
+                self.show_afresh()
             self.progress.record(score.minimized(timed), self.bound, score.distance, score.forgone)
             self.traffic.monitor.show(score.minimized(timed), self.bound_for(score))
         return score
+
+    def offer_table(self, table: PathTable) -> Score:
+        return self.offer(table.trips, table.itineraries)
 
     def adopt(self, found: JointResult) -> Schedule | None:
         """Time and offer a whole fleet's trips, which may share the mission out anew.

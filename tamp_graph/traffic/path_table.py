@@ -10,6 +10,7 @@ import numpy as np
 from tamp_graph.problem.itineraries import Itinerary
 from tamp_graph.runtime.background import run_watched
 from tamp_graph.traffic.adg import ActionDependencyGraph
+from tamp_graph.traffic.claims import Claims, legs_just_in_time
 from tamp_graph.traffic.conflict_graph import NONE
 from tamp_graph.traffic.cost_to_go import CostToGo, CostToGoCache
 from tamp_graph.traffic.reservations import Reservation, ReservationTable
@@ -34,6 +35,8 @@ class _Exactness(NamedTuple):
 _CAREFUL = {False: _Exactness(150_000, 30, 0.4), True: _Exactness(5000, 30, 0.4)}
 _HASTY = {False: _Exactness(3000, 10, 0.4), True: _Exactness(1500, 2, 0.25)}
 _TOLERANCE = 4  # steps
+_RETIMINGS_AT_FIRST = 20
+_RETIMINGS_A_SUCCESS = 4
 _MOST_LABELS = 3_000_000
 _LEAST_LABELS_A_SECOND = 300_000
 
@@ -43,10 +46,7 @@ class PathTable:
 
     A robot without a trip reserves its start for a moment, under the owner `count + robot`. A `hasty`
     table does not look for the soonest of the shortest trips, and is quick to settle for a longer one.
-
-    A robot that is early holds its station while it waits, so of two such robots neither could be planned
-    second. So a removed trip may leave a *claim*, under the owner `2 * count + robot`: its moves and work,
-    made just in time. Others keep clear of claims if they can, and the robot then finds a place to wait.
+    The claims of removed trips have the owners from `2 * count` on.
     """
 
     def __init__(
@@ -65,7 +65,8 @@ class PathTable:
         self.costs_to_go = costs_to_go
         self.trips = trips
         self._reserved = ReservationTable(traffic.conflicts, 3 * self.count)
-        self._claimants = set[int]()
+        self._claims = Claims(self._reserved, 2 * self.count)
+        self._retimings_to_lose = _RETIMINGS_AT_FIRST
         self.may_overrun = set[int]()
         """The robots whose trips may be late and run their batteries down."""
         self._labels = np.empty(_MOST_LABELS, LABEL)
@@ -83,7 +84,13 @@ class PathTable:
         bound = {robot: trip for robot, trip in timed.items() if robot not in self.may_overrun}
         if kept := keeps_limits(self.traffic, bound, self.itineraries):
             self._reserve_afresh(timed)
+        self._retimings_to_lose += _RETIMINGS_A_SUCCESS if kept else -1
         return kept
+
+    @property
+    def speeding_pays(self) -> bool:
+        """Tell whether sped-up trips have kept the limits often enough, once retimed, to try more."""
+        return self._retimings_to_lose > 0
 
     def restore(self, trips: Trips, itineraries: Sequence[Itinerary]) -> None:
         """Go back to these trips and itineraries, which the table once had."""
@@ -101,7 +108,7 @@ class PathTable:
         self.trips = {}
         self._earliest = 0.0
         self._reserved.clear()
-        self._claimants.clear()
+        self._claims = Claims(self._reserved, 2 * self.count)
         for robot in range(self.count):
             if robot in timed:
                 self.insert(robot, timed[robot])
@@ -111,7 +118,7 @@ class PathTable:
     def insert(self, robot: int, trip: Trip) -> None:
         """Record and reserve a trip for a robot that has none."""
         self._reserved.remove(self.count + robot)
-        self._drop_claim(robot)
+        self._claims.drop(robot)
         self._reserved.add(robot, self._reservation(robot, trip))
         self.trips[robot] = trip
 
@@ -122,9 +129,7 @@ class PathTable:
         trip = self.trips.pop(robot)
         if claiming and len(trip.served):
             starts = timetable(self.traffic, robot, trip, self.itineraries[robot]).starts
-            claim = Reservation.just_in_time(self.traffic.conflicts, trip, starts)
-            self._reserved.add(2 * self.count + robot, claim)
-            self._claimants.add(robot)
+            self._claims.add(robot, legs_just_in_time(self.traffic.conflicts, trip, starts))
         return trip
 
     def assign(self, robot: int, itinerary: Itinerary) -> None:
@@ -147,12 +152,14 @@ class PathTable:
         start_time, time_scale = ((0.0, 1.0), (-2 * moment, 0.5), (self._earliest - moment, 1e-7))[speed_mode]
         owner_limit = self.count * (2 if speed_mode == TRUE_SPEED else 1)
         self._reserved.remove(self.count + robot)
-        self._drop_claim(robot)
+        self._claims.drop(robot)
         query = SippQuery(minimize_time, start_time, time_scale, owner_limit, most_distance, deadline)
-        trip = None
-        if self._claimants and speed_mode == TRUE_SPEED:
-            trip = self._search(robot, query._replace(owner_limit=3 * self.count))
-        trip = trip or self._search(robot, query)
+        if self._claims and speed_mode == TRUE_SPEED:
+            trip = self._search_around_claims(robot, query)
+        else:
+            trip = self._search(robot, query)
+        if not (trip or self.speeding_pays) and speed_mode == TRUE_SPEED and len(self.trips) + 1 < self.count:
+            trip = self._search(robot, query._replace(owner_limit=self.count))
         if trip is None:
             self._keep_start(robot)
             return False
@@ -180,10 +187,13 @@ class PathTable:
         charges = charger_uses(self.traffic, trip, self.itineraries[robot])
         return Reservation.of(self.traffic.conflicts, trip, charges)
 
-    def _drop_claim(self, robot: int) -> None:
-        if robot in self._claimants:
-            self._claimants.remove(robot)
-            self._reserved.remove(2 * self.count + robot)
+    def _search_around_claims(self, robot: int, query: SippQuery) -> Trip | None:
+        """Find the best trip that respects all claims, or else as much of them as it can."""
+        search = partial(self._search, robot, query._replace(owner_limit=3 * self.count))
+        if trip := search():
+            return trip
+        trip = self._search(robot, query)
+        return trip and self._claims.narrow(trip, partial(self._reservation, robot), search)
 
     def _keep_start(self, robot: int) -> None:
         vertex = self.traffic.conflicts.of_node[[self.traffic.starts[robot]]]

@@ -5,33 +5,34 @@ prove it. SIPP and the timed search keep windows and batteries. What any other f
 if it breaks one.
 """
 
-import math
 import random
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from tamp_graph.errors import joined
 from tamp_graph.mission.syntax import literals
 from tamp_graph.problem.automaton import STAGES
 from tamp_graph.problem.engine import Engine
-from tamp_graph.problem.itineraries import Itinerary, as_assigned, as_one_task, asked_of, required_part
+from tamp_graph.problem.itineraries import (
+    Itinerary,
+    allowing,
+    as_assigned,
+    as_one_task,
+    asked_of,
+    optional_drops,
+    required_part,
+)
 from tamp_graph.problem.model import Feature
-from tamp_graph.problem.score import IMPOSSIBLE, proves
 from tamp_graph.runtime.budget import OutOfTime, Stalled
 from tamp_graph.traffic import timed_search
 from tamp_graph.traffic.adg import ActionDependencyGraph
-from tamp_graph.traffic.allocation import Allocation
 from tamp_graph.traffic.cost_to_go import TooLarge
-from tamp_graph.traffic.end_choices import route_briefly
 from tamp_graph.traffic.feasibility import NoSchedule
 from tamp_graph.traffic.incumbent import TrafficSearch
-from tamp_graph.traffic.joint_search import JointResult, cheapest, guided_search
+from tamp_graph.traffic.joint_search import JointResult, guided_search
 from tamp_graph.traffic.lns import MapfLns
-from tamp_graph.traffic.margins import Margins
-from tamp_graph.traffic.path_table import PathTable
 from tamp_graph.traffic.pibt import pibt
 from tamp_graph.traffic.prioritized import plan_in_order
-from tamp_graph.traffic.reinsertion import Reinsertion
+from tamp_graph.traffic.proofs import prove_cheapest, prove_in_time
+from tamp_graph.traffic.repair import reinsert, relocate, reroute
 from tamp_graph.traffic.target_swapping import swap_targets
 from tamp_graph.traffic.timing import keeps_limits
 from tamp_graph.traffic.trips import Trips
@@ -41,18 +42,15 @@ _STATES_FOR_A_QUICK_PROOF = 4000
 _STATES_FOR_A_PROOF = 400_000
 _LABELS_FOR_A_QUICK_PROOF = 20_000
 _LABELS_FOR_A_PROOF = 1_500_000
-_ROBOTS_IN_A_PROOF = 10
 _TASKS_IN_A_RELAXED_PROOF = 12
 _LEAST_ROBOTS_IN_A_CROWD = 8
 _HARMLESS_DELAY = 1.05
+_DEAR = 1.02
 _SHARE_FOR_LNS = 0.5  # of the time left, once there is a schedule to fall back on
-_SHARE_FOR_REPAIR = 0.4  # of the time left, for each engine that revises the routes
 _PATIENCE = 5.0  # seconds for another schedule, once there is one
 _RESTARTS = 6
 _FAILURES_IN_A_RESTART = 20
-_ROUNDS_OF_RUIN = 30  # in a row that gain nothing
-_REROUTINGS = 4
-_FEW_MOVES = 2500
+_MOVES_IN_A_SMALL_MISSION = 300
 _MANY_MOVES = 10_000
 _SECONDS_TO_RETIME_A_MOVE = 2e-6
 
@@ -73,7 +71,7 @@ def _target_swapping(search: TrafficSearch) -> None:
 
 def _may_swap_targets(search: TrafficSearch) -> bool:
     """Tell whether there are few moves, or else most robots that move are free to exchange their routes."""
-    if search.moves <= _FEW_MOVES:
+    if not search.has_many_moves:
         return True
     allocation = search.allocation
     named = {goal.robot for goal, _ in literals(search.problem.merged)}
@@ -85,22 +83,22 @@ def _prioritized(search: TrafficSearch, fixed: Trips | None = None) -> None:
     """Plan one robot at a time, around the trips that are `fixed`."""
     timed = search.problem.timed
     hasty = not timed and (search.moves > _MANY_MOVES or search.effort == "quick")
-    table = _table_for(search, hasty=hasty, fixed=fixed)
-    stuck = plan_in_order(table, _by_priority(search, table), minimize_time=timed, fixed=fixed or ())
+    table = search.empty_table(hasty=hasty, but_for=fixed)
+    stuck = plan_in_order(table, search.by_priority(table), minimize_time=timed, fixed=fixed or ())
     search.stuck = search.stuck and stuck
     if not stuck:
-        search.offer(table.trips, table.itineraries)
+        search.offer_table(table)
 
 
 def _shortest_trips(search: TrafficSearch, rng: random.Random | None = None) -> None:
     """Plan one robot at a time for distance, which is quicker and surer than for time. `rng` orders them."""
-    table = _table_for(search, hasty=True)
-    order = _by_priority(search, table)
+    table = search.empty_table(hasty=True)
+    order = search.by_priority(table)
     if rng:
         rng.shuffle(order)
     if not plan_in_order(table, order, minimize_time=False, most_failures=_FAILURES_IN_A_RESTART):
         search.stuck = set()
-        search.offer(table.trips, table.itineraries)
+        search.offer_table(table)
 
 
 def _restarts(search: TrafficSearch) -> None:
@@ -110,120 +108,11 @@ def _restarts(search: TrafficSearch) -> None:
             _shortest_trips(search, rng)
 
 
-def _table_for(search: TrafficSearch, *, hasty: bool, fixed: Trips | None = None) -> PathTable:
-    itineraries = search.allocation.itineraries
-    search.costs_to_go.prepare(itineraries)
-    return PathTable(search.traffic, search.costs_to_go, itineraries, fixed or {}, hasty=hasty)
-
-
-def _by_priority(search: TrafficSearch, table: PathTable) -> list[int]:
-    """Order the robots without trips by their slack, then those with an end first, then the longest first."""
-    allocation = search.allocation
-
-    def priority(robot: int) -> tuple[float, bool, float]:
-        has_end = any(wanted for _, wanted in allocation.itineraries[robot].conditions)
-        return allocation.slack(robot), not (search.problem.timed or has_end), -allocation.seconds(robot)
-
-    return sorted(set(range(table.count)) - table.trips.keys(), key=priority)
-
-
 def _pibt(search: TrafficSearch) -> None:
     allocation = search.allocation
     longest = max(map(len, allocation.paths))
     if trips := pibt(search.traffic, search.costs_to_go, allocation.itineraries, longest):
         search.adopt(JointResult(trips, {}, True))
-
-
-def _reinsertion(search: TrafficSearch, rounds: int = _ROUNDS_OF_RUIN) -> None:
-    """Shed jobs until the routes can be scheduled, and put them back wherever they then fit."""
-    table = _table_for(search, hasty=search.moves > _FEW_MOVES)
-    reinsertion = Reinsertion(table, lambda table: search.offer(table.trips, table.itineraries))
-    if reinsertion.shed(_by_priority(search, table)):
-        reinsertion.recreate()
-        with _for_a_share(search):
-            reinsertion.ruin_and_recreate(search.ideal.forgone, 0 if search.effort == "quick" else rounds)
-        required, forgone = reinsertion.shortfall
-        if not required and proves(search.ideal.forgone, forgone):
-            search.stuck = set()
-
-
-def _rerouting(search: TrafficSearch) -> None:
-    """Route again with margins on the limits that break, for as long as others then break."""
-    assert search.router
-    problem = search.problem
-    margins = Margins(problem)
-    first = search.allocation
-    with _for_a_share(search):
-        for _ in range(_REROUTINGS):
-            table = _table_for(search, hasty=search.moves > _FEW_MOVES)
-            if not margins.learn(table, _by_priority(search, table)):
-                break
-            if routes := route_briefly(margins.problem, search.router, search.traffic.monitor).routes:
-                search.allocation = Allocation(problem, problem.merged, routes.paths, routes.activities)
-                _reinsertion(search, _ROUNDS_OF_RUIN // _REROUTINGS)
-                if not search.stuck:
-                    break
-            else:
-                margins.unlearn()
-    search.allocation = first
-
-
-@contextmanager
-def _for_a_share(search: TrafficSearch) -> Iterator[None]:
-    """Leave the block once it has had its share of the time."""
-    budget = search.traffic.budget
-    try:
-        with budget.sparing((1 - _SHARE_FOR_REPAIR) * budget.left):
-            yield
-    except Stalled:
-        raise
-    except OutOfTime:
-        pass
-
-
-def _timed_search(search: TrafficSearch, labels: int) -> bool:
-    """Search the whole mission for a better schedule, and tell whether one was found."""
-    before = search.incumbent.score if search.incumbent else IMPOSSIBLE
-    found, best = timed_search.timed_search(search.traffic, search.costs_to_go, before, labels)
-    if found.complete:
-        if best == IMPOSSIBLE:
-            raise NoSchedule(_why_none(search))
-        search.prove(best)
-    if found.trips:
-        search.adopt(found)
-        _drop_needless_charges(search, found)
-    if search.incumbent and search.is_optimal(search.incumbent.score):
-        search.stuck = set()
-    return bool(search.incumbent and search.incumbent.score != before)
-
-
-def _drop_needless_charges(search: TrafficSearch, found: JointResult) -> None:
-    """Offer the same trips without each charge in turn, as the timed search makes any that cost nothing."""
-    for robot, activities in found.jobs.items():
-        for charge in [activity for activity in reversed(activities) if activity.stop.charges]:
-            fewer = [each for each in found.jobs[robot] if each is not charge]
-            without = found._replace(jobs={**found.jobs, robot: fewer})
-            if (
-                (schedule := search.adopt(without))
-                and search.incumbent
-                and search.incumbent.score.proves(schedule.score)
-            ):
-                found = without
-
-
-def _why_none(search: TrafficSearch) -> str:
-    harms = {"windows": "being late", "battery": "running a battery down"}
-    named = (harm for feature, harm in harms.items() if feature in search.problem.features)
-    return f"Routes exist, but the robots cannot drive any without {joined(['colliding', *named], 'or')}."
-
-
-def _quick_timed_search(search: TrafficSearch) -> None:
-    _timed_search(search, _LABELS_FOR_A_QUICK_PROOF)
-
-
-def _timed_proof(search: TrafficSearch) -> None:
-    if _timed_search(search, _LABELS_FOR_A_PROOF) and not search.done:
-        _lns(search)
 
 
 def _joint_search(search: TrafficSearch) -> None:
@@ -267,15 +156,15 @@ def _search_whole_mission(search: TrafficSearch, group: dict[int, Itinerary]) ->
     """Let any robot take any required goal. The group alone is quicker to rule out, so it goes first."""
     traffic = search.traffic
     formula = required_part(search.problem)
+    drops = optional_drops(search.problem)
     everyone = dict(enumerate(search.allocation.itineraries))
     if len(group) < len(everyone):
-        found = guided_search(
-            traffic, asked_of(formula, group), group, search.costs_to_go, _STATES_FOR_A_GROUP
-        )
+        theirs = allowing(asked_of(formula, group), [task for task in drops if task.robot in group])
+        found = guided_search(traffic, theirs, group, search.costs_to_go, _STATES_FOR_A_GROUP)
         if found.complete and not found.trips:
             names = joined((search.problem.robots[robot].name for robot in group), "and")
             raise NoSchedule(f"Routes exist, but {names} cannot get past each other.")
-    found = guided_search(traffic, formula, everyone, search.costs_to_go)
+    found = guided_search(traffic, allowing(formula, drops), everyone, search.costs_to_go)
     if found.trips:
         return found
     if found.complete:
@@ -285,30 +174,19 @@ def _search_whole_mission(search: TrafficSearch, group: dict[int, Itinerary]) ->
 
 def _lns(search: TrafficSearch) -> None:
     assert search.incumbent
-    score, trips, itineraries = search.incumbent
-    hasty = _has_long_timed_trips(search)  # many rough tries gain more than a few exact ones
-    table = PathTable(search.traffic, search.costs_to_go, itineraries, trips, hasty=hasty)
-    target, bound = (search.ideal.makespan, 0.0) if search.problem.timed else (None, search.bound_for(score))
-    MapfLns(table, target, bound, lambda table: search.offer(table.trips, table.itineraries)).run()
+    table = search.incumbents_table(hasty=_has_long_timed_trips(search))  # many rough tries gain the most
+    if search.problem.timed:
+        MapfLns(table, search.ideal.makespan, 0.0, search.offer_table).run()
+    else:
+        MapfLns(table, None, search.bound_for(search.incumbent.score), search.offer_table).run()
 
 
-def _prove(search: TrafficSearch, states: int) -> None:
-    """Search for the cheapest schedule: first for the robots that move, as that may be proof enough."""
-    assert search.incumbent
-    movers = [robot for robot, trip in sorted(search.incumbent.trips.items()) if len(trip.arcs)]
-    everyone = sorted(search.incumbent.trips)
-    for robots in [movers, everyone] if 0 < len(movers) < len(everyone) else [everyone]:
-        cost = search.incumbent.score.distance
-        if proves(search.bound, cost) or len(robots) > _ROBOTS_IN_A_PROOF:
-            return
-        formula = search.problem.merged if robots is everyone else asked_of(search.problem.merged, robots)
-        found = cheapest(search.traffic, formula, robots, cost * (1 - 1e-13), states)
-        if not found.complete:
-            return
-        least = math.fsum(trip.distance for trip in found.trips.values()) if found.trips else cost
-        search.bound = max(search.bound, least)
-        if found.trips and robots is everyone:
-            search.adopt(found)
+def _timed_search(search: TrafficSearch) -> None:
+    """Search at length. What that finds has had no regard to delays that cost nothing, so LNS follows."""
+    before = search.incumbent
+    prove_in_time(search, _LABELS_FOR_A_PROOF)
+    if search.incumbent is not before and not search.done:
+        _lns(search)
 
 
 def _has_schedule(search: TrafficSearch) -> bool:
@@ -342,11 +220,28 @@ def _is_stuck_and_thorough(search: TrafficSearch) -> bool:
 
 
 def _has_long_timed_trips(search: TrafficSearch) -> bool:
-    return search.problem.timed and search.moves > _FEW_MOVES
+    return search.problem.timed and search.has_many_moves
 
 
 def _is_a_stuck_crowd(search: TrafficSearch) -> bool:
     return bool(search.stuck) and len(search.problem.robots) >= _LEAST_ROBOTS_IN_A_CROWD
+
+
+def _other_orders_may_help(search: TrafficSearch) -> bool:
+    """Tell whether robots are stuck in a crowd or on short routes, and not among many jobs' windows."""
+    if search.traffic.has_limits and search.moves <= _MOVES_IN_A_SMALL_MISSION:
+        return True
+    return _is_a_stuck_crowd(search) and not search.problem.features >= {"windows", "jobs"}
+
+
+def _was_repaired_dearly(search: TrafficSearch) -> bool:
+    """Tell whether jobs under limits are done at a cost well above that of the plain routes."""
+    assert search.incumbent
+    if not (search.traffic.has_limits and "jobs" in search.problem.features and _is_undecided(search)):
+        return False
+    score, ideal = search.incumbent.score, search.ideal
+    is_dear = score.distance > _DEAR * ideal.distance or score.makespan > _DEAR * ideal.makespan
+    return _has_time_for_lns(search) and (is_dear or not search.has_full_worth(score))
 
 
 def _has_time_for_lns(search: TrafficSearch) -> bool:
@@ -361,38 +256,39 @@ ENGINES: tuple[Engine[TrafficSearch], ...] = (
     Engine("pibt", _pibt, _ANY_ORDER, pays=_is_a_stuck_crowd),
     Engine(
         "quick_timed_search",
-        _quick_timed_search,
+        lambda s: prove_in_time(s, _LABELS_FOR_A_QUICK_PROOF),
         _ANY_ORDER,
         fits=_fits_timed_search,
         pays=_is_undecided,
     ),
-    Engine("reinsertion", _reinsertion, fits=_may_revise, pays=lambda s: bool(s.stuck), patience=_PATIENCE),
-    Engine(
-        "restarts",
-        _restarts,
-        pays=lambda s: _is_a_stuck_crowd(s) or s.traffic.has_limits,
-        patience=_PATIENCE,
-    ),
+    Engine("reinsertion", reinsert, fits=_may_revise, pays=lambda s: bool(s.stuck), patience=_PATIENCE),
+    Engine("restarts", _restarts, pays=_other_orders_may_help, patience=_PATIENCE),
     Engine(
         "rerouting",
-        _rerouting,
+        reroute,
         fits=lambda s: s.traffic.has_limits and s.router is not None,
         pays=_is_stuck_and_thorough,
         patience=_PATIENCE,
     ),
     Engine("joint_search", _joint_search, _ANY_ORDER, pays=_is_stuck_and_thorough, patience=_PATIENCE),
-    Engine("quick_proof", lambda s: _prove(s, _STATES_FOR_A_QUICK_PROOF), _UNTIMED, fits=_may_prove_untimed),
+    Engine(
+        "quick_proof",
+        lambda s: prove_cheapest(s, _STATES_FOR_A_QUICK_PROOF),
+        _UNTIMED,
+        fits=_may_prove_untimed,
+    ),
+    Engine("relocation", relocate, fits=_has_schedule, pays=_was_repaired_dearly, patience=0),
     Engine("lns", _lns, fits=_has_schedule, pays=_has_time_for_lns, patience=0),
     Engine(
         "proof",
-        lambda s: _prove(s, _STATES_FOR_A_PROOF),
+        lambda s: prove_cheapest(s, _STATES_FOR_A_PROOF),
         _UNTIMED,
         fits=_may_prove_untimed,
         pays=lambda s: not _has_resources(s) or len(s.problem.tasks) <= _TASKS_IN_A_RELAXED_PROOF,
     ),
     Engine(
         "timed_search",
-        _timed_proof,
+        _timed_search,
         _ANY_ORDER,
         fits=_fits_timed_search,
         pays=lambda s: _is_undecided(s) and s.effort != "quick",

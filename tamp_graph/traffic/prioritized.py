@@ -34,6 +34,11 @@ def plan_in_order(
         if failures[robot] == most_failures:
             return {robot, *(other for other in others if failures[other])}
         rng.shuffle(others)
+        if table.traffic.has_limits:  # an evicted robot may find no other way in time, so few are
+            others.sort(key=failures.__getitem__)
+            if (other := _evict_one(table, robot, others, minimize_time)) is not None:
+                waiting.append(other)
+                continue
         for other in sorted(others, key=lambda other: not _hems_in(table, other, robot)):
             table.remove(other, claiming=True)
             waiting.append(other)
@@ -42,6 +47,16 @@ def plan_in_order(
         else:
             return {robot}
     return set()
+
+
+def _evict_one(table: PathTable, robot: int, others: list[int], minimize_time: bool) -> int | None:
+    """Plan a robot in the place of just one of the others, and return that one."""
+    for other in others:
+        trip = table.remove(other, claiming=True)
+        if table.plan_trip(robot, TRUE_SPEED, minimize_time=minimize_time):
+            return other
+        table.insert(other, trip)
+    return None
 
 
 def _hems_in(table: PathTable, other: int, robot: int) -> bool:
@@ -55,7 +70,7 @@ def _plan_trip(table: PathTable, robot: int, minimize_time: bool) -> bool:
     if table.plan_trip(robot, TRUE_SPEED, minimize_time=minimize_time):
         return True
     for speed_mode, for_time in (DOUBLE_SPEED, minimize_time), (INSTANT, False):
-        if table.plan_trip(robot, speed_mode, minimize_time=for_time):
+        if table.speeding_pays and table.plan_trip(robot, speed_mode, minimize_time=for_time):
             if table.retime():
                 return True
             table.remove(robot)

@@ -17,11 +17,13 @@ from tamp_graph.traffic.revisions import Reviser
 from tamp_graph.traffic.timing import first_late, timetable
 
 _FAILURES = 2  # of one robot, before prioritized planning gives up
+_SHARE_FOR_SHEDDING = 0.3  # of the time left
 _CHARGINGS_TRIED = 2  # with a charge more, and as many without
 _PLACES_A_ROBOT = 2
 _PLACES_TRIED = 6
 _MOST_RUINED = 3
 _OPTIONAL_JOBS_A_ROUND = 3
+_ROUNDING = 1e-9
 
 
 class Reinsertion:
@@ -46,11 +48,20 @@ class Reinsertion:
         return sum(not task.worth for task in missing), math.fsum(task.worth for task in missing)
 
     def shed(self, order: Sequence[int]) -> bool:
-        """Give these robots trips, with other charges or fewer jobs where need be. False if none helps."""
+        """Give these robots trips, with other charges or fewer jobs where need be. False if none helps.
+
+        Once that has had its share of the time, a robot that finds no trip sheds a job without evicting.
+        """
         table = self._table
+        budget = table.traffic.budget
+        hurry_at = (1 - _SHARE_FOR_SHEDDING) * budget.left
         untried = set(order)
-        while stuck := self._plan(robot for robot in order if robot not in table.trips):
-            candidates = sorted(stuck & untried)
+        while True:
+            is_hurried = budget.left < hurry_at
+            waiting = [robot for robot in order if robot not in table.trips]
+            if not (stuck := self._plan(waiting, 1 if is_hurried else _FAILURES)):
+                break
+            candidates = [] if is_hurried else sorted(stuck & untried)
             untried -= stuck
             if not any(self._charge_otherwise(robot, stuck) for robot in candidates):
                 if not self._shed_a_job(stuck):
@@ -65,25 +76,60 @@ class Reinsertion:
             if self._insert(task):
                 self._offer_if_whole()
 
-    def ruin_and_recreate(self, forgone: float, patience: int) -> None:
-        """Make room for missing jobs, until no more than this worth is missing or so many rounds fail."""
-        table = self._table
+    def make_room(self, forgone: float, patience: int) -> None:
+        """Ruin around missing jobs, until no more than this worth is missing or so many rounds fail."""
         idle = 0
-        while (before := self.shortfall) > (0, forgone * (1 + 1e-9)) and idle < patience:
-            trips, itineraries = dict(table.trips), list(table.itineraries)
+        while (before := self.shortfall) > (0, forgone * (1 + _ROUNDING)) and idle < patience:
             missing = self._missing()
+            required = [task for task in missing if not task.worth]
             optional = [task for task in missing if task.worth]
-            wanted = [task for task in missing if not task.worth]
-            wanted += self._rng.sample(optional, min(len(optional), _OPTIONAL_JOBS_A_ROUND))
-            first = self._rng.choice(wanted[: before[0]] or wanted)
-            self._ruin(first)
-            ruined = [task for task in self._missing() if task not in missing]
-            rest = [task for task in [*wanted, *ruined] if task is not first]
-            self.recreate([first])
-            self.recreate(self._rng.sample(rest, len(rest)))
-            if self.shortfall > before:
-                table.restore(trips, itineraries)
+            optional = self._rng.sample(optional, min(len(optional), _OPTIONAL_JOBS_A_ROUND))
+            first = self._rng.choice(required or optional)
+            self._ruin_and_recreate(first, required + optional, lambda: self.shortfall)
             idle = 0 if self.shortfall < before else idle + 1
+
+    def shorten(self, patience: int) -> None:
+        """Ruin around the jobs that cost the most to do, until so many rounds in a row gain nothing."""
+        idle = 0
+        while idle < patience and (detours := self._detours()):
+            before = self._rank()
+            (first,) = self._rng.choices(list(detours), [detour**2 for detour in detours.values()])
+            self._ruin_and_recreate(first, [], self._rank)
+            idle = 0 if self._rank() < before else idle + 1
+
+    def _ruin_and_recreate(self, first: Task, others: list[Task], rank: Callable[[], tuple]) -> None:
+        """Take out jobs near one, and insert that one, them and the others. A worse result is undone."""
+        table = self._table
+        trips, itineraries = dict(table.trips), list(table.itineraries)
+        before = rank()
+        missing = self._missing()
+        for robot in range(table.count):
+            if first in self._jobs_of(robot):
+                self._replan(robot, self._without(robot, first))
+        self._ruin(first)
+        wanted = [task for task in self._missing() if task is first or task in others or task not in missing]
+        self._rng.shuffle(wanted)
+        self.recreate(task for task in wanted if task is first)
+        self.recreate(task for task in wanted if task is not first)
+        if rank() > before:
+            table.restore(trips, itineraries)
+
+    def _rank(self) -> tuple[float, ...]:
+        trips = self._table.trips.values()
+        makespan = max(trip.finish for trip in trips) if self._problem.timed else 0.0
+        totals = *self.shortfall, makespan, math.fsum(trip.distance for trip in trips)
+        return tuple(float(f"{total:.11g}") for total in totals)
+
+    def _detours(self) -> dict[Task, float]:
+        """Estimate the distance that each job adds to its robot's route, where it adds any."""
+        detours = {}
+        for robot, reviser in enumerate(self._revisers):
+            self._table.traffic.budget.require_time()
+            activities = self._table.itineraries[robot].activities
+            whole = reviser.estimate(activities).distance
+            for task in self._jobs_of(robot):
+                detours[task] = whole - reviser.estimate([a for a in activities if a.task != task]).distance
+        return {task: detour for task, detour in detours.items() if detour > 0}
 
     def _jobs_of(self, robot: int) -> list[Task]:
         activities = self._table.itineraries[robot].activities
@@ -97,9 +143,9 @@ class Reinsertion:
         if not self.shortfall[0]:
             self._offer(self._table)
 
-    def _plan(self, robots: Iterable[int]) -> set[int]:
+    def _plan(self, robots: list[int], most_failures: int) -> set[int]:
         timed = self._problem.timed
-        return plan_in_order(self._table, list(robots), minimize_time=timed, most_failures=_FAILURES)
+        return plan_in_order(self._table, robots, minimize_time=timed, most_failures=most_failures)
 
     def _charge_otherwise(self, robot: int, stuck: set[int]) -> bool:
         """Find trips for the stuck robots, by giving one of them a charge more, less or elsewhere."""
@@ -107,7 +153,8 @@ class Reinsertion:
             return False
         before = self._table.itineraries[robot].activities
         others = [each for each in self._revisers[robot].with_charges(before) if each != before]
-        more = [each for each in others if len(each) > len(before)]
+        is_late = bool(others) and any(self._first_late(each) is not None for each in stuck)
+        more = [each for each in others if len(each) > len(before) and not is_late]
         as_many = [each for each in others if len(each) <= len(before)]
         choices = more[:_CHARGINGS_TRIED] + as_many[:_CHARGINGS_TRIED]
         return any(self._replan(robot, activities, stuck) for activities in choices)
@@ -127,23 +174,27 @@ class Reinsertion:
 
     def _suspects(self, robot: int) -> list[Task]:
         """List a robot's jobs from the last, or from the first that is late if it has no trip."""
-        table = self._table
-        itinerary = table.itineraries[robot]
-        late = None
-        if robot not in table.trips:
-            if trip := table.overrunning(robot):
-                late = first_late(itinerary, timetable(table.traffic, robot, trip, itinerary))
-            else:
-                late = first_late(itinerary, self._revisers[robot].estimate(itinerary.activities))
-        blamed = itinerary.activities[: None if late is None else late + 1]
+        late = self._first_late(robot) if self._jobs_of(robot) else None
+        blamed = self._table.itineraries[robot].activities[: None if late is None else late + 1]
         jobs = [activity.task for activity in reversed(blamed) if activity.task.job is not None]
         return jobs or self._jobs_of(robot)
+
+    def _first_late(self, robot: int) -> int | None:
+        """Find the first activity that a robot without a trip cannot make in time, or at all."""
+        table = self._table
+        itinerary = table.itineraries[robot]
+        if robot in table.trips:
+            return None
+        if trip := table.overrunning(robot):
+            return first_late(itinerary, timetable(table.traffic, robot, trip, itinerary))
+        return first_late(itinerary, self._revisers[robot].estimate(itinerary.activities))
 
     def _without(self, robot: int, task: Task) -> list[Activity]:
         """Give a robot's activities without a job, and without any loads that then do not fit."""
         activities = [each for each in self._table.itineraries[robot].activities if each.task != task]
         reviser = self._revisers[robot]
-        while not reviser.estimate(activities, with_battery=False).feasible:
+        stays_aboard = task.stops[0].load_change < 0
+        while stays_aboard and not reviser.estimate(activities, with_battery=False).feasible:
             if not (loads := [each.task for each in activities if each.task.carries]):
                 break
             activities = [each for each in activities if each.task != loads[-1]]
@@ -181,7 +232,7 @@ class Reinsertion:
 
     def _ruin(self, wanted: Task) -> None:
         """Take out a few jobs, mostly of robots that could do the wanted one and near it in time."""
-        weights = {}
+        weights: dict[tuple[int, Task], float] = {}
         for robot, trip in self._table.trips.items():
             activities = self._table.itineraries[robot].activities
             scale = 1 + trip.finish / (1 + len(activities))
@@ -203,7 +254,7 @@ class Reinsertion:
             table.remove(robot)
         table.assign(robot, self._revisers[robot].itinerary(activities))
         waiting = [robot, *sorted(set(others) - {robot} - trips.keys())]
-        if table.alone(robot) and not self._plan(waiting):
+        if table.alone(robot) and not self._plan(waiting, _FAILURES):
             return True
         table.restore(trips, itineraries)
         return False

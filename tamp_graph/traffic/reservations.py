@@ -55,22 +55,6 @@ class Reservation(NamedTuple):
             ends = np.append(ends, until)
         return Reservation(taken, begins, ends)
 
-    @staticmethod
-    def just_in_time(conflicts: ConflictGraph, trip: Trip, starts: Sequence[float]) -> "Reservation":
-        """Reserve only a trip's moves and work, with each leg put off to end as the work `starts`."""
-        delays = np.zeros(len(trip.arcs))
-        first = 0
-        for step, start in zip(trip.stop_steps.tolist(), starts):
-            if step > first:
-                delays[first:step] = start - trip.arrives[step - 1]
-            first = step
-        at = conflicts.of_node[trip.nodes]
-        taken = np.concatenate([at[:-1], conflicts.of_arc[trip.arcs], at[1:], at[trip.stop_steps]])
-        begins = np.append(np.tile(trip.leaves + delays, 3), starts)
-        ends = np.append(np.tile(trip.arrives + delays, 3), trip.served)
-        order = np.argsort(begins, kind="stable")
-        return Reservation(taken[order], begins[order], ends[order])
-
 
 class ReservationTable:
     """Adds, removes and looks up each owner's reservations, growing the arrays as needed."""
@@ -83,7 +67,7 @@ class ReservationTable:
         )
 
     def add(self, owner: int, reservation: Reservation) -> None:
-        """Enter a reservation for an owner that has none."""
+        """Enter a reservation, which begins no sooner than any that its owner has."""
         done = 0
         while (done := _reserve(self.table, self._conflicts, owner, reservation, done)) < len(
             reservation.vertices

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.mission.normal import TRUE
-from tamp_graph.mission.syntax import And, Or, conjuncts
 from tamp_graph.problem.automaton import STAGES, goals_of
 from tamp_graph.problem.goals import Goal, GoalFormula, Task, TaskStop
-from tamp_graph.problem.itineraries import required_part
+from tamp_graph.problem.itineraries import allowing, optional_drops, required_part
 from tamp_graph.problem.model import Problem
 from tamp_graph.problem.routes import Activity
 from tamp_graph.problem.score import Score, widened
@@ -44,9 +42,10 @@ def fits(problem: Problem) -> bool:
 def timed_search(traffic: Traffic, costs_to_go: CostToGoCache, to_beat: Score, labels: int) -> TimedResult:
     """Search the whole mission for the best schedule that beats a score, with at most so many labels."""
     problem = traffic.problem
-    formula = required_part(problem)
-    if problem.objective != "any":  # `Or` gives a job its place in the state, and requires nothing
-        formula = And((*conjuncts(formula), *(Or((task, TRUE)) for task in problem.tasks if task.worth)))
+    optional = [task for task in problem.tasks if task.worth]
+    formula = allowing(
+        required_part(problem), optional_drops(problem) if problem.objective == "any" else optional
+    )
     goals = goals_of(formula)
     timed = _timed_problem(traffic, costs_to_go, formula, goals)
     start = [*traffic.starts, *[0] * timed.joint.automaton.lasting]

@@ -104,7 +104,7 @@ def test_a_routing_engine_ends(monkeypatch, clock, engine):
 
 @pytest.mark.parametrize("engine", TRAFFIC, ids=lambda engine: engine.name)
 def test_a_traffic_engine_ends(monkeypatch, clock, engine):
-    improves = engine.name in ("quick_proof", "lns", "proof")
+    improves = engine.name in ("quick_proof", "relocation", "lns", "proof")
     schedule_by(monkeypatch, *["prioritized", "pibt"] * improves)
     last = engine._replace(run=clock.ending(engine.run), pays=lambda _: True)
     monkeypatch.setattr(traffic, "ENGINES", (*traffic.ENGINES, last))

@@ -19,6 +19,16 @@ def test_a_halted_robot_has_its_place_in_the_schedule(minimize):
     assert (halted.path, halted.waits, halted.times, halted.schedule) == ([(2, 0)], [], [0], [(2, 0)] * 7)
 
 
+def test_a_site_with_a_stored_graph_schedules_around_a_halted_robot():
+    spec = grid_spec("1.a. ....")
+    spec["robots"] = {"r0": [0, 0], "r1": [0, 0]}
+    planner = Planner(Site.from_dict(spec))
+    planner.build()
+    for at in (0, 1), (3, 1):
+        plan = planner.plan("visit(a)", collision_free=True, halt=["r0"], at={"r1": at})
+        assert (plan.robots["r0"].path, plan.robots["r1"].path[-1]) == ([(0, 0)], (2, 0))
+
+
 @both_objectives
 def test_every_robot_may_be_halted(minimize):
     plan = planned(grid("1.2.a"), "work(a, worth=2)", halt=["r1", "r2"], minimize=minimize)

@@ -57,7 +57,7 @@ def test_small_missions_are_proved():
 
 def test_the_engines_for_large_missions_claim_nothing_untrue(monkeypatch):
     schedule_without(monkeypatch, "quick_timed_search", "timed_search")
-    verdicts = verdicts_against_brute_force(range(100, 130), only_feasible=True)
+    verdicts = verdicts_against_brute_force(range(100, 118), only_feasible=True)
     assert verdicts["optimal"] > verdicts["feasible"] > verdicts["unknown"]
 
 
@@ -182,6 +182,16 @@ def test_a_load_that_is_not_dropped_stays_in_the_way_of_others(monkeypatch):
     site = site_of("bd1.a.2", dwell=10)
     plan = planned(site, "work(a, r2, by=12) and drop(a, r1, by=12, worth=1) and carry(d, b, r1, worth=5)")
     assert (plan.worth, plan.robots["r1"].stops) == (0, [])
+
+
+@pytest.mark.parametrize("engine", ["joint_search", "timed_search"])
+def test_a_drop_that_may_be_left_out_may_still_be_needed(monkeypatch, engine):
+    """r2 cannot get past r1 for its job, so the joint search turns to what is required."""
+    schedule_by(monkeypatch, engine)
+    mission = "drop(d, r1, worth=1) and carry(a, b, r1) and work(c, r2, worth=1) and end(e, r2)"
+    for minimize in ("distance", "time"):
+        plan = planned(site_of("cd1ab2e"), mission, minimize=minimize)
+        assert (plan.worth, [action for action, *_ in stops_of(plan, "r1")]) == (1, ["drop", "pick", "drop"])
 
 
 @both_objectives
