@@ -34,6 +34,7 @@ _SHARE_FOR_OTHER_SIDINGS = 0.2
 _DETOUR = "This schedule takes a detour to keep the robots apart, and a cheaper one may exist."
 _DELAY = "Robots wait or take a detour to keep apart, and a better schedule may exist."
 _LESS_WORTH = "Jobs are left out to keep the robots apart, and a schedule of more worth may exist."
+_BREAKS_LIMITS = "No collision-free schedule was found that keeps every time and battery, but one may exist."
 _OTHER_SIDING = "Robots make way off the passthrough points, and a better schedule may exist."
 _BLOCKAGE = "Robots may stand on passthrough points, as no other place was found for them: {}."
 
@@ -139,6 +140,8 @@ def _find_schedule(
     if search.incumbent is None:
         why = "The search reached its size limit" if budget.left else budget.ending
         no_schedule = f"{why} before any collision-free schedule was found."
+        if budget.left and search.traffic.has_limits:
+            no_schedule = _BREAKS_LIMITS
         return Solution("unknown", lower_bound=0.0 if problem.worth else search.bound, reason=no_schedule)
     claim = _with_halted(problem, _claim(search.traffic, search.incumbent))
     if problem.worth:

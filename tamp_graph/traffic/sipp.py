@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_graph.runtime.compiled import inner_kernel, kernel, record_type
+from tamp_graph.runtime.compiled import inlined, inner_kernel, kernel, record_type
 from tamp_graph.runtime.lookup import is_among
 from tamp_graph.traffic.conflict_graph import NONE, ConflictGraph
 from tamp_graph.traffic.cost_to_go import CostToGo
@@ -143,32 +143,52 @@ def _expand(
                 count += _admit(conflicts, table, search, count)
             if done == now:  # an activity that takes no time is best made at once
                 return count
-    ahead = cost_to_go.limits[stage].charger if len(cost_to_go.limits) else NONE
-    has_battery = cost_to_go.drain.charge_pace > 0 or cost_to_go.drain.usable < np.inf
     for arc in range(adjacency.first[node], adjacency.first[node + 1]):
-        head = adjacency.heads[arc]
-        seconds = cost_to_go.paced_costs[arc] * cost_to_go.pace * query.time_scale
-        may_charge = ahead != NONE and _may_do_activity(
-            cost_to_go, cost_to_go.limits[stage].next_charge, head
+        if cost_to_go.drivable[arc]:
+            count = _drive(adjacency, conflicts, table, search, index, arc, NONE, count)
+    if len(cost_to_go.limits) and cost_to_go.limits[stage].charger != NONE:
+        limits = cost_to_go.limits[stage]
+        for arc in range(adjacency.first[node], adjacency.first[node + 1]):
+            if cost_to_go.drivable[arc] and _may_do_activity(
+                cost_to_go, limits.next_charge, adjacency.heads[arc]
+            ):
+                count = _drive(adjacency, conflicts, table, search, index, arc, limits.charger, count)
+    return count
+
+
+@inlined
+def _drive(
+    adjacency: Adjacency,
+    conflicts: ConflictGraph,
+    table: ReservationArrays,
+    search: _SippSearch,
+    index: int,
+    arc: int,
+    charger: int,
+    count: int,
+) -> int:
+    """Add a label for each safe interval that an arc leads to, with this charger taken too, or NONE."""
+    cost_to_go, query, labels = search[:3]
+    label = labels[index]
+    head = adjacency.heads[arc]
+    seconds = cost_to_go.paced_costs[arc] * cost_to_go.pace * query.time_scale
+    leaves = label.time
+    while count < len(labels):
+        leaves, safe_until = _earliest_departure(
+            conflicts, table, arc, head, charger, leaves, seconds, query.owner_limit
         )
-        for has_charger in range(2 if may_charge else 1):
-            charger = ahead if has_charger else NONE
-            leaves = now
-            while cost_to_go.drivable[arc] and count < len(labels):
-                leaves, safe_until = _earliest_departure(
-                    conflicts, table, arc, head, charger, leaves, seconds, query.owner_limit
-                )
-                arrives = after(leaves, seconds)
-                if arrives > until or leaves == np.inf:
-                    break
-                distance = label.distance + adjacency.costs[arc]
-                _write(labels[count], arrives, distance, leaves, safe_until, head, stage, arc, index)
-                labels[count].spent = label.spent + adjacency.costs[arc] if has_battery else 0.0
-                labels[count].has_charger = has_charger
-                count += _admit(conflicts, table, search, count)
-                if safe_until == np.inf:
-                    break
-                leaves = safe_until
+        arrives = after(leaves, seconds)
+        if arrives > label.safe_until or leaves == np.inf:
+            break
+        distance = label.distance + adjacency.costs[arc]
+        _write(labels[count], arrives, distance, leaves, safe_until, head, label.stage, arc, index)
+        if cost_to_go.drain.charge_pace > 0 or cost_to_go.drain.usable < np.inf:
+            labels[count].spent = label.spent + adjacency.costs[arc]
+            labels[count].has_charger = charger != NONE
+        count += _admit(conflicts, table, search, count)
+        if safe_until == np.inf:
+            break
+        leaves = safe_until
     return count
 
 

@@ -9,6 +9,8 @@ from tamp_graph import Site
 from tamp_graph.planner.infeasibility import explaining
 from tests.driving import drive, planned
 from tests.engines import schedule_by, schedule_without
+from tests.generate import Plant
+from tests.oracle import text
 from tests.sites import grid_spec
 from tests.traffic.timed_oracle import TimedOracle, draw, fault
 
@@ -59,6 +61,27 @@ def test_the_engines_for_large_missions_claim_nothing_untrue(monkeypatch):
     schedule_without(monkeypatch, "quick_timed_search", "timed_search")
     verdicts = verdicts_against_brute_force(range(100, 118), only_feasible=True)
     assert verdicts["optimal"] > verdicts["feasible"] > verdicts["unknown"]
+
+
+def test_no_schedule_beats_the_timed_search_on_maps_and_missions_of_every_kind(monkeypatch):
+    """These have diagonals, speeds and their limits, poses, halts, `or`, `avoid`, `home` and `park`."""
+    verdicts = Counter()
+    for seed in range(60):
+        plant = Plant(random.Random(seed))
+        for minimize in ("distance", "time") if len(plant.site.robots) > 1 else ():
+            mission = text(plant.mission())
+            plans = []
+            for engines in ("timed_search", "joint_search"), ("prioritized", "lns"):
+                schedule_by(monkeypatch, *engines)
+                plans.append(planned(plant.site, mission, minimize=minimize, **plant.situation))
+            exact, other = plans
+            verdicts[exact.status, other.status] += 1
+            assert exact.robots or not other.robots, (seed, mission)
+            if exact.status == "optimal" and other.robots and (other.worth or 0) >= (exact.worth or 0):
+                reached = other.makespan if minimize == "time" else other.cost
+                assert other.worth == exact.worth, (seed, mission)
+                assert reached >= exact.lower_bound * (1 - 1e-9), (seed, mission)
+    assert verdicts["optimal", "feasible"] > 0
 
 
 def test_a_deadline_that_only_traffic_breaks_is_proved_to():
@@ -152,7 +175,9 @@ def test_a_job_goes_to_another_robot_when_its_own_would_be_late(monkeypatch, min
     site = site_of("2.a.b.....3 #1.########", dwell=20)
     mission = "work(a, r1, by=22) and work(b, by=27) and avoid(a, r3)"
     schedule_by(monkeypatch, "prioritized")
-    assert planned(site, mission, minimize=minimize).status == "unknown"
+    unrepaired = planned(site, mission, minimize=minimize)
+    assert unrepaired.status == "unknown"
+    assert "keeps every time and battery" in unrepaired.reason
     schedule_by(monkeypatch, "prioritized", "reinsertion")
     plan = planned(site, mission, minimize=minimize)
     assert (plan.status, stops_of(plan, "r3")) == ("feasible", [("work", "b", 6)])
