@@ -59,7 +59,7 @@ def test_a_problem_says_which_features_it_uses(mission, objective, features):
     [
         (
             ROUTING,
-            "hardest_task assignment_bound insertion lns_round start_lns window_bounds held_karp "
+            "hardest_task assignment_bound insertion window_bounds lns_round start_lns held_karp "
             "circulation ng_route await_lns",
         ),
         (TRAFFIC, "shortest_trips prioritized restarts lns"),

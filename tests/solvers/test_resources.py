@@ -80,7 +80,7 @@ def test_claims_stay_true_when_regions_lack_their_inner_nodes(monkeypatch):
 
 
 def test_the_bounds_for_large_missions_are_true_on_small_ones(monkeypatch):
-    bounds = "infeasible_core", "window_bounds", "held_karp", "circulation"
+    bounds = "infeasible_core", "window_bounds", "relaxed_subset_dp", "held_karp", "circulation"
     route_by(monkeypatch, *FIRST_PLAN, *bounds, forced=["circulation"])
     tally = against_brute_force(range(3000, 3040))
     assert tally["optimal"] > tally["feasible"] > 0

@@ -1,5 +1,6 @@
 """What a task comes to if its robot has nothing else to do. No plan does better by it."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from tamp_graph.problem.goals import Task
 from tamp_graph.problem.score import widened
 from tamp_graph.solvers.routing.labelled_routes import Labeller, chains_of
 
-_LABELS = 20_000
+_LABELS = 4_000
 
 
 class LoneTimes(NamedTuple):
@@ -62,27 +63,38 @@ class LoneTasks:
             duration[robots] = np.where(late, np.inf, ends).min(axis=1, initial=np.inf)
         return LoneTimes(finished, duration)
 
-    def hopeless(self) -> list[Task]:
-        """List the tasks that no robot can do even on their own, as their times or its battery show."""
-        data = self._data
-        labeller = None
-        if "battery" in data.problem.features and data.matrix.is_exhaustive:
-            labeller = Labeller(data, data.tasks)
-            labeller.resources.robots["aboard"] = 0.0
+    def is_hopeless(self, number: int) -> bool:
+        """Tell whether no robot can do one of the problem's tasks, as its times or the batteries show."""
+        duration = self.times(self._data.tasks[number]).duration
+        robots = [robot for robot in duration.argsort().tolist() if duration[robot] < np.inf]
+        if "battery" not in self._data.problem.features or not self._data.matrix.is_exhaustive:
+            return not robots
+        if self._may_need_no_charge(self._data.tasks[number])[robots].any():
+            return False
+        return not any(self._may_last(robot, number) for robot in robots)
 
-        def can_do(robot: int, number: int) -> bool:
-            if not (labeller and data.problem.robots[robot].battery):
-                return True
-            stops = range(*labeller.tasks.first_stop[number : number + 2])
-            routes = labeller.routes(
-                robot, chains_of([stops], [True], data.may_finish[robot].nonzero()[0]), _LABELS
-            )
-            return routes is None or len(routes.finished) > 0
+    def _may_need_no_charge(self, task: Task) -> np.ndarray:
+        """Mark the robots whose charge lasts for the shortest legs between a task's stations."""
+        entering, between = self._between_stations
+        stations = list(map(self._data.station, task.stops))
+        robots = self._labeller.resources.robots
+        distance = entering[: len(robots), stations[0]] + between[stations[:-1], stations[1:]].sum()
+        distance += self._finishing[:, self._data.stations[stations[-1]]].min(axis=1, initial=np.inf)
+        return robots["spent"] + distance <= robots["usable"]
 
-        def is_possible(task: Task, number: int) -> bool:
-            duration = self.times(task).duration
-            return any(
-                can_do(robot, number) for robot in duration.argsort().tolist() if duration[robot] < np.inf
-            )
+    def _may_last(self, robot: int, number: int) -> bool:
+        """Tell whether labelling finds a route for a task, or gives up."""
+        stops = range(*self._labeller.tasks.first_stop[number : number + 2])
+        chains = chains_of([stops], [True], self._data.may_finish[robot].nonzero()[0])
+        routes = self._labeller.routes(robot, chains, _LABELS)
+        return routes is None or len(routes.finished) > 0
 
-        return [task for number, task in enumerate(data.tasks) if not is_possible(task, number)]
+    @cached_property
+    def _between_stations(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._data.between_stations(self._data.fleet.travel.min(axis=0))
+
+    @cached_property
+    def _labeller(self) -> Labeller:
+        labeller = Labeller(self._data, self._data.tasks)
+        labeller.resources.robots["aboard"] = 0.0
+        return labeller

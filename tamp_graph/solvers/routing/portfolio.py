@@ -17,7 +17,7 @@ from tamp_graph.problem.distance_matrix import BestTours
 from tamp_graph.problem.engine import Engine, run_engines
 from tamp_graph.problem.model import Feature
 from tamp_graph.problem.routes import Outcome
-from tamp_graph.problem.score import IMPOSSIBLE
+from tamp_graph.problem.score import IMPOSSIBLE, Score
 from tamp_graph.runtime.background import run_watched
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.progress import PATIENCE_FOR_A_BOUND, PATIENCE_FOR_A_PROOF
@@ -90,6 +90,19 @@ def _quick_astar(search: RoutingSearch) -> None:
 def _subset_dp(search: RoutingSearch) -> None:
     pause = search.pause if search.lns else lambda: None
     search.settle(subset_dp.SubsetDp(search.data).run(pause, search.score.makespan))
+
+
+def _relaxed_subset_dp(search: RoutingSearch) -> None:
+    """Bound a problem by its optimum with no regard to windows and batteries, and with the smallest loads."""
+    program = subset_dp.SubsetDp(search.data)
+    tours = program.run(search.pause)
+    least = Score(program.makespan, search.data.matrix.score(tours).distance) if tours else IMPOSSIBLE
+    if least.proves(search.score):
+        search.settle(search.tours)
+    elif search.problem.timed:  # a slower plan may drive less, so the distance is no bound
+        search.bound = replace(search.bound, makespan=max(least.makespan, search.bound.makespan))
+    else:
+        search.raise_bound(least.distance)
 
 
 def _quick_label_dp(search: RoutingSearch) -> None:
@@ -260,6 +273,12 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
     Engine("hardest_task", _hardest_task),
     Engine("assignment_bound", _assignment_bound, pays=lambda s: assignment.pays(s.data)),
     Engine("insertion", _insertion),
+    Engine(
+        "window_bounds",
+        _window_bounds,
+        fits=lambda s: windows.fits(s.data),
+        pays=lambda s: not (s.hasty and s.tours),
+    ),
     Engine("lns_round", _lns_round),
     Engine(
         "infeasible_core",
@@ -270,17 +289,20 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
     ),
     Engine("start_lns", _start_lns, pays=lambda s: not (s.hasty and s.tours)),
     Engine(
-        "window_bounds",
-        _window_bounds,
-        fits=lambda s: windows.fits(s.data),
-        pays=lambda s: not (s.hasty and s.tours),
+        "relaxed_subset_dp",
+        _relaxed_subset_dp,
+        _RESOURCES - {"worth"},
+        fits=lambda s: s.problem.has_resources and subset_dp.SubsetDp(s.data).steps < np.inf,
+        pays=lambda s: not s.hasty and subset_dp.SubsetDp(s.data).steps <= _STEPS_A_SECOND,
     ),
     Engine(
         "label_dp",
         _label_dp,
         _RESOURCES,
         fits=lambda s: s.problem.has_resources and LabelDp(s.data).steps < np.inf,
-        pays=lambda s: not s.hasty and LabelDp(s.data).steps <= _MOST_DP_STEPS,
+        pays=lambda s: (
+            not s.hasty and s.data.matrix.is_exhaustive and LabelDp(s.data).steps <= _MOST_DP_STEPS
+        ),
         patience=PATIENCE_FOR_A_PROOF,
     ),
     Engine("held_karp", _held_karp, pays=lambda s: _may_bound(s) and s.budget.left > _SECONDS_FOR_A_TREE),

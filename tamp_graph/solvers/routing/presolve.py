@@ -93,11 +93,18 @@ def _hopeless_jobs(problem: Problem, monitor: SearchMonitor) -> tuple[set[Task],
     """Find the jobs with a worth that no robot can do on their own, and tell whether that is proved."""
     parts = conjuncts(problem.formula)
     kept = [part for part in parts if (part.worth if isinstance(part, Task) else not isinstance(part, Or))]
+    hopeless = set[Task]()
+    is_complete = True
     with monitor.interruptible(), suppress(OutOfTime):
-        matrix = DistanceMatrix(problem.asking(And(tuple(kept))), monitor)
-        hopeless = set(LoneTasks(ProblemData(matrix)).hopeless())
-        return hopeless, matrix.complete or not hopeless
-    return set(), True
+        data = ProblemData(DistanceMatrix(problem.asking(And(tuple(kept))), monitor))
+        is_complete = data.matrix.complete
+        lone = LoneTasks(data)
+        with monitor.budget.sparing((1 - _SHARE_FOR_A_TRY) * monitor.budget.left):
+            for number, task in enumerate(data.tasks):
+                monitor.budget.require_time()
+                if lone.is_hopeless(number):
+                    hopeless.add(task)
+    return hopeless, is_complete or not hopeless
 
 
 def _required(part: GoalFormula) -> GoalFormula:

@@ -24,14 +24,13 @@ def bound_by_tasks(data: ProblemData) -> Score:
     longest: dict[GoalFormula, float] = {}
     added: dict[GoalFormula, float] = {}
     lone = LoneTasks(data) if data.problem.has_resources else None
-    hopeless = set(lone.hopeless()) if lone else set()
-    for task, allowed in zip(data.tasks, data.task_arrays.allowed):
+    for number, (task, allowed) in enumerate(zip(data.tasks, data.task_arrays.allowed)):
         if task.worth:
             continue
         distances = _alone(data, task, allowed, finishing)
         longest[task] = duration_of(distances, task.dwell, speeds).min()
-        added[task] = np.inf if task in hopeless else (distances - idle).min()
-        if lone:
+        added[task] = np.inf if lone and lone.is_hopeless(number) else (distances - idle).min()
+        if lone and (data.problem.timed or data.problem.finish_by < np.inf):
             longest[task] = lone.times(task).duration.min()
     if (distance := idle.sum() + _least(data.problem.merged, added)) == np.inf:
         return IMPOSSIBLE

@@ -74,6 +74,8 @@ class SubsetDp:
             ]
             longest = self._partition.least_makespan(durations, longest, pause)
             distances = _within(distances, durations, longest)
+        self.makespan = longest if data.problem.timed else 0.0
+        """The least, by the distances and dwells alone."""
         shares = self._partition.shortest(distances, pause)
         return [self._tour(robot, *share) for robot, share in enumerate(shares)] if shares else None
 

@@ -22,7 +22,7 @@ from tamp_graph.solvers.routing.lns.conditions import Conditions, satisfy
 from tamp_graph.solvers.routing.lns.cross_exchange import CutRoute, cross_exchange
 from tamp_graph.solvers.routing.lns.insertion import InsertionTable, cheapest_insertion, choose_points, insert
 from tamp_graph.solvers.routing.lns.limits import RouteLimits
-from tamp_graph.solvers.routing.lns.profile import follow, refresh_profiles
+from tamp_graph.solvers.routing.lns.profile import begin_trial, end_trial, follow
 from tamp_graph.solvers.routing.lns.ruin import ruin
 from tamp_graph.solvers.routing.lns.sop_exchange import sop_3_exchange
 from tamp_graph.solvers.routing.lns.worth import forgone, insert_worthy
@@ -97,7 +97,7 @@ def _iterate(
     level = _total_energy(data, current, objective)
     for step in range(steps):
         copy_candidate(current, trial, with_bans)
-        refresh_profiles(data, data.limits, trial)
+        begin_trial(data, data.limits, trial, state.missing[0] == 0, state.rng)
         ruin(data, trial, state.ruined, state.rng)
         missing = _recreate(data, trees, state, insertion, objective)
         rise = _total_energy(data, trial, objective) - level
@@ -177,17 +177,7 @@ def _recreate(
                 _swap_segments(data, data.limits, state, robot)
             if len(data.tasks.points) >= len(data.tasks.first_point):
                 choose_points(data, candidate, robot)
-    return missing + _count_broken(data.limits, candidate)
-
-
-@inner_kernel
-def _count_broken(limits: RouteLimits | None, candidate: Candidate) -> int:
-    """Count the routes that do not keep their limits."""
-    broken = 0
-    if limits is not None:
-        for distance in candidate.distance:
-            broken += distance == np.inf
-    return broken
+    return missing + end_trial(data, data.limits, candidate)
 
 
 @inner_kernel

@@ -71,6 +71,8 @@ class RouteLimits(NamedTuple):
     """
     is_profiled: np.ndarray
     """[robot]: its gaps were worked out during the latest trial, and so may not be the current route's."""
+    is_optimistic: np.ndarray
+    """A flag. While it is set no route is labelled, in the hope that it will keep its limits all the same."""
     placings: Placings
     pool: LabelPool
     sequence: np.ndarray
@@ -103,6 +105,7 @@ def limits_of(data: ProblemData, labeller: Labeller, items: int) -> RouteLimits:
         timed=data.problem.timed,
         gaps=np.zeros((data.robots, stops + 1), _GAP),
         is_profiled=np.ones(data.robots, bool),
+        is_optimistic=np.zeros(1, bool),
         placings=_empty_placings(data, stops, _PLACINGS_TO_LABEL if is_labelled else 0),
         pool=pool._replace(slots=np.zeros(4 << moves.bit_length(), np.int32)),  # a layer has one state
         sequence=np.zeros(stops, np.int64),

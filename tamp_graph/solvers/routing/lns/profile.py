@@ -10,6 +10,7 @@ import numpy as np
 
 from tamp_graph.problem.resources import UNLIMITED
 from tamp_graph.runtime.compiled import inner_kernel
+from tamp_graph.runtime.random_numbers import draw
 from tamp_graph.runtime.references import by_reference
 from tamp_graph.solvers.routing.labelling import FINISH, Chains, Outlook, label_routes
 from tamp_graph.solvers.routing.lns.candidate import (
@@ -21,6 +22,8 @@ from tamp_graph.solvers.routing.lns.candidate import (
     to_finish,
 )
 from tamp_graph.solvers.routing.lns.limits import RouteLimits
+
+_OPTIMISM = 0.95  # the share of trials
 
 
 @inner_kernel
@@ -39,21 +42,43 @@ def follow(data: LnsData, limits: RouteLimits | None, candidate: Candidate, robo
 
 
 @inner_kernel
-def refresh_profiles(data: LnsData, limits: RouteLimits | None, candidate: Candidate) -> None:
-    """Bring the profiles back to a candidate that the latest trial may have differed from."""
+def begin_trial(
+    data: LnsData, limits: RouteLimits | None, candidate: Candidate, is_whole: bool, rng: np.ndarray
+) -> None:
+    """Bring the profiles back to a candidate that the latest trial may have differed from.
+
+    Labelling takes most of the time. So most trials from a whole plan put it off until `end_trial`.
+    """
     if limits is None:
         return
     for robot in range(len(candidate.length)):
         if limits.is_profiled[robot]:
             _profile(data, limits, candidate, robot)
             limits.is_profiled[robot] = False
+    limits.is_optimistic[0] = is_whole and limits.placings.each > 0 and draw(rng) < _OPTIMISM
+
+
+@inner_kernel
+def end_trial(data: LnsData, limits: RouteLimits | None, candidate: Candidate) -> int:
+    """Label the routes for which that was put off, and count those that do not keep their limits."""
+    if limits is None:
+        return 0
+    was_optimistic = limits.is_optimistic[0]
+    limits.is_optimistic[0] = False
+    broken = 0
+    for robot in range(len(candidate.length)):
+        if was_optimistic and limits.is_profiled[robot]:
+            follow(data, limits, candidate, robot)
+        broken += candidate.distance[robot] == np.inf
+    return broken
 
 
 @inner_kernel
 def needs_labelling(limits: RouteLimits, robot: int, distance: float) -> bool:
-    """Tell whether a route of this length has a choice of ways, or must charge."""
+    """Tell whether a route of this length has a choice of ways, or must charge, and is labelled now."""
     own = limits.resources.robots[robot]
-    return len(limits.resources.ways.first) > 0 or own.spent + distance > own.usable
+    has_choice = len(limits.resources.ways.first) > 0 or own.spent + distance > own.usable
+    return has_choice and not limits.is_optimistic[0]
 
 
 @inner_kernel

@@ -38,6 +38,7 @@ _LONGEST_ROUND_FOR_LIMITS = 300
 _LONGEST_ROUND_FOR_WORTH = 50
 _PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap and each point of its task
 _FINISHES_AT_ONCE = 30_000_000  # that one step may try, as each insertion tries every robot's every end
+_SLOWING_BY_LABELS = 10  # of a step, where routes must be labelled
 _LEAST_INSERTED = 30  # in one step, which is more than most ruins remove
 _SETTLING = 0.1  # of a round, in which the target is the best makespan, so that only distance is left to gain
 _HEAD_START = 0.5  # seconds, in which a quick proof has the machine to itself
@@ -146,6 +147,9 @@ class LargeNeighbourhoodSearch:
         placings = (len(tasks.station) + 4 * data.robots + len(encoding.conditions.item)) * points
         self._at_once = max(1, _PLACINGS_AT_ONCE // max(placings, finishes))
         self._round_steps = min(_FIRST_ROUND, 100 + len(tasks.station) ** 2 // 4)
+        if encoding.arrays.limits and encoding.arrays.limits.placings.each:
+            self._at_once = max(1, self._at_once // _SLOWING_BY_LABELS)
+            self._round_steps = min(self._round_steps, _FIRST_ROUND // _SLOWING_BY_LABELS)
         steps_a_stop, parameters = _rounds_for(data, encoding)
         self._longest_round = steps_a_stop * len(tasks.station)
         self._before_round = IMPOSSIBLE

@@ -41,11 +41,14 @@ def insert_worthy(
         absent += worth[item] > 0 and candidate.owner[item] == ABSENT
     power = 1 + 2 * draw(rng)
     noise = 2 * draw(rng)
+    was_optimistic = limits.is_optimistic[0]
+    limits.is_optimistic[0] = True  # a rough cost will do for the order
     for item in range(len(worth)):
         keys[item] = 0.0
         if worth[item] > 0 and candidate.owner[item] == ABSENT and draw(rng) * absent < _MOST_TRIED:
             cost = cheapest_insertion(data, candidate, item, ABSENT, objective, insertion, rng)[0]
             keys[item] = worth[item] ** power / max(cost, _LEAST_COST) * (1 + noise * draw(rng))
+    limits.is_optimistic[0] = was_optimistic
     _insert_in_order(data, candidate, objective, insertion, keys, len(keys), rng)
 
 
