@@ -22,6 +22,7 @@ CHARGE = -1
 FINISH = -2
 """In place of a label's stop. A finished label's point is its class, numbered after the points."""
 GAVE_UP = 0
+ANY_CHARGER = -1
 
 _LABEL = record_type(
     [
@@ -65,9 +66,13 @@ class Outlook(NamedTuple):
     """Longer routes are not wanted."""
     range_needed: np.ndarray
     """[state]: with so much charge left, no stop to charge can help."""
+    chargers: np.ndarray
+    """[state, place]: the only points at which to try charging, unless the first is `ANY_CHARGER`."""
+    beam: int
+    """The most labels to keep for one state and point. Unless it is 0, the best routes may be missed."""
 
 
-NO_OUTLOOK = Outlook(np.zeros(0), np.zeros(0), 0.0, UNLIMITED, np.zeros(0))
+NO_OUTLOOK = Outlook(np.zeros(0), np.zeros(0), 0.0, UNLIMITED, np.zeros(0), np.zeros((0, 0), np.int64), 0)
 
 
 class LabelPool(NamedTuple):
@@ -134,7 +139,7 @@ def label_routes(
             if _is_open(labels, end) and not pool.interrupted[0]:
                 if _has_future(tasks, resources, robot, chains, outlook, labels, end):
                     moves = _ways_aside(resources, robot, chains, outlook, pool, end)
-                    count = _extend(fleet, resources, robot, pool, end, moves, count)
+                    count = _extend(fleet, resources, robot, pool, end, moves, count, outlook.beam)
                 else:
                     labels[end].distance = np.inf
             end += 1
@@ -142,7 +147,7 @@ def label_routes(
         for index in range(first, end):
             if _is_open(labels, index) and not pool.interrupted[0]:
                 moves = _next_stops(tasks, chains, pool, index)
-                count = _extend(fleet, resources, robot, pool, index, moves, count)
+                count = _extend(fleet, resources, robot, pool, index, moves, count, outlook.beam)
         first = end
     _forget(pool, first, count)
     return GAVE_UP if count == len(labels) or pool.interrupted[0] else count
@@ -222,7 +227,8 @@ def _ways_aside(
     count = 0
     needed = outlook.range_needed[state] if len(outlook.range_needed) else np.inf
     if resources.robots[robot].usable < min(UNLIMITED, label.spent + needed):
-        for point in resources.chargers:
+        are_chosen = len(outlook.chargers) > 0 and outlook.chargers[state, 0] != ANY_CHARGER
+        for point in outlook.chargers[state] if are_chosen else resources.chargers:
             if label.spent > 0 or point != label.point:
                 count = _add_move(pool.moves, count, state, point, CHARGE)
     for chain in range(len(chains.needed)):
@@ -263,7 +269,14 @@ def _add_move(moves: np.ndarray, count: int, state: int, point: int, stop: int) 
 
 @inner_kernel
 def _extend(
-    fleet: FleetArrays, resources: Resources, robot: int, pool: LabelPool, index: int, moves: int, count: int
+    fleet: FleetArrays,
+    resources: Resources,
+    robot: int,
+    pool: LabelPool,
+    index: int,
+    moves: int,
+    count: int,
+    beam: int,
 ) -> int:
     """Extend a label by each of the listed moves in each way, and give the new count of labels."""
     labels = pool.labels
@@ -299,7 +312,7 @@ def _extend(
                 new.stop = move.stop
                 new.way = way
                 new.parent = index
-                count += _admit(labels, pool.slots, count)
+                count += _admit(labels, pool.slots, count, beam)
     return count
 
 
@@ -318,7 +331,7 @@ def _make_stop(stops: np.ndarray, robot: Record, label: Record, stop: int) -> bo
 
 
 @inner_kernel
-def _admit(labels: np.ndarray, slots: np.ndarray, index: int) -> int:
+def _admit(labels: np.ndarray, slots: np.ndarray, index: int, beam: int) -> int:
     """Enter a label unless one of its rivals dominates it, and drop those that it dominates. Gives 1 or 0."""
     new = labels[index]
     slot = np.int64(mixed(mixed(MIX, new.state), new.point) >> np.uint64(1)) & (len(slots) - 1)
@@ -326,6 +339,7 @@ def _admit(labels: np.ndarray, slots: np.ndarray, index: int) -> int:
         slot = (slot + 1) & (len(slots) - 1)
     new.rival = slots[slot]
     kept = new
+    rivals = 0
     while kept.rival:
         old = labels[kept.rival]
         if old.distance <= new.distance and old.time <= new.time and old.spent <= new.spent:
@@ -335,6 +349,31 @@ def _admit(labels: np.ndarray, slots: np.ndarray, index: int) -> int:
             kept.rival = old.rival
         else:
             kept = old
+            rivals += 1
+    if rivals == beam > 0 and _evict(labels, index) == index:
+        return 0
     new.slot = slot
     slots[slot] = index
     return 1
+
+
+@inner_kernel
+def _evict(labels: np.ndarray, newest: int) -> int:
+    """Drop the longest of a label and its rivals, but never the quickest or the best charged. Gives which."""
+    quickest = fullest = index = newest
+    while index:
+        quickest = index if labels[index].time < labels[quickest].time else quickest
+        fullest = index if labels[index].spent < labels[fullest].spent else fullest
+        index = labels[index].rival
+    longest = before_longest = before = 0
+    index = newest
+    while index:
+        if index not in (quickest, fullest) and not (
+            longest and labels[index].distance < labels[longest].distance
+        ):
+            longest, before_longest = index, before
+        before, index = index, labels[index].rival
+    labels[longest].distance = np.inf
+    if before_longest:
+        labels[before_longest].rival = labels[longest].rival
+    return longest

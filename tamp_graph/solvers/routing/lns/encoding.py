@@ -13,6 +13,7 @@ from tamp_graph.problem.distance_matrix import Tour
 from tamp_graph.problem.goals import Goal, GoalFormula, Task
 from tamp_graph.problem.routes import Activity
 from tamp_graph.solvers.routing.labelled_routes import LabelledRoutes, Labeller, chains_of
+from tamp_graph.solvers.routing.labelling import NO_OUTLOOK
 from tamp_graph.solvers.routing.lns.candidate import (
     ABSENT,
     Candidate,
@@ -28,7 +29,8 @@ from tamp_graph.solvers.routing.lns.limits import limits_of
 _STOPS_ALWAYS_SWAPPED = 50  # with more, swapping in every step would take most of the time
 _STOPS_OF_FEW_LOADS = 100
 _LABELS_TO_POLISH = 20_000
-_LABELS_TO_SPARE = 10  # times what the search had, which could tell when no charge was needed
+_BEAM_TO_POLISH = 12
+_WIDEST_BEAM = 10_000
 
 
 class Encoding:
@@ -117,21 +119,23 @@ class Encoding:
         return [labeller.tour(routes, routes.shortest_within(makespan)) for routes in found]
 
     def _label(self, labeller: Labeller, candidate: Candidate, robot: int) -> LabelledRoutes:
-        """Label a route's order with every point and charger, or if that is too much, as the search did."""
-        limits = self.arrays.limits
-        assert limits
+        """Label a route's order with every point and charger, or if that is too much, in a beam."""
         stops = candidate.stops[robot, : candidate.length[robot]]
         finals = np.flatnonzero(self._data.may_finish[robot] & (candidate.bans[robot] == 0))
-        labeller.resources = labeller.resources._replace(
-            chargers=np.array(list(self._data.chargers), np.int64)
-        )
-        routes = labeller.routes(robot, chains_of([stops], [True], finals), _LABELS_TO_POLISH)
-        if not routes:
-            labeller.resources = labeller.resources._replace(chargers=limits.resources.chargers)
-            most = _LABELS_TO_POLISH + _LABELS_TO_SPARE * (len(limits.pool.labels) + len(stops))
-            routes = labeller.routes(robot, chains_of([stops], [True], finals, candidate.point), most)
-        assert routes
-        return routes
+        chains = chains_of([stops], [True], finals)
+        if routes := labeller.routes(robot, chains, _LABELS_TO_POLISH):
+            return routes
+        chains = chains._replace(point=candidate.point)
+        beam = _BEAM_TO_POLISH
+        while True:  # the search found a route, so a beam that is wide enough does
+            labels = (
+                _LABELS_TO_POLISH + beam * (len(stops) + 1) * (len(self._data.chargers) + len(finals) + 1) * 4
+            )
+            routes = labeller.routes(robot, chains, labels, NO_OUTLOOK._replace(beam=beam))
+            if routes and len(routes.finished):
+                return routes
+            assert beam < _WIDEST_BEAM
+            beam *= 4
 
     def _pack(self, ends: list[tuple[int, bool]], required: np.ndarray, precedes: np.ndarray) -> LnsData:
         data = self._data

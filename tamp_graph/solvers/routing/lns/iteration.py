@@ -92,8 +92,7 @@ def _iterate(
     trial = state.trial
     with_bans = len(data.ends.wanted) > 0
     for robot in range(len(current.length)):
-        measure(data, current, robot)
-        follow(data, data.limits, current, robot)
+        _take_up(data, data.limits, current, robot)
     level = _total_energy(data, current, objective)
     for step in range(steps):
         copy_candidate(current, trial, with_bans)
@@ -113,6 +112,17 @@ def _iterate(
         if _accepts(data, data.limits, state, missing, rise, temperature):
             copy_candidate(trial, current, with_bans)
             state.missing[0], level = missing, _total_energy(data, current, objective)
+
+
+@inner_kernel
+def _take_up(data: LnsData, limits: RouteLimits | None, candidate: Candidate, robot: int) -> None:
+    """Measure a route that the search goes on from, which may be new. Labelled ones are known already."""
+    if limits is None:
+        measure(data, candidate, robot)
+    elif candidate.length[robot]:
+        limits.is_profiled[robot] = True
+    else:
+        follow(data, limits, candidate, robot)
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ from tamp_graph.solvers.routing.labelling import LabelPool
 
 _PLACINGS_TO_LABEL = 3  # for each robot
 _PARTIALS_A_STOP = 16
-_LABELS_A_STOP = 300
+_LABELS_A_STOP = 200
 _FEW_CHARGERS = 8  # points
 _POINTS_A_CHARGER = 2
 
@@ -78,6 +78,8 @@ class RouteLimits(NamedTuple):
     sequence: np.ndarray
     """Scratch: the stops of a route to label."""
     range_needed: np.ndarray
+    chargers: np.ndarray
+    """Scratch: that route's outlook."""
     finals: np.ndarray
     bounds: np.ndarray
     """Scratch, for that route as a chain: where its stops begin and end, and where its field of bits does."""
@@ -110,6 +112,7 @@ def limits_of(data: ProblemData, labeller: Labeller, items: int) -> RouteLimits:
         pool=pool._replace(slots=np.zeros(4 << moves.bit_length(), np.int32)),  # a layer has one state
         sequence=np.zeros(stops, np.int64),
         range_needed=np.zeros(stops + 1),
+        chargers=np.zeros((stops + 1, 3), np.int64),
         finals=np.zeros(classes, np.int64),
         bounds=np.array([[0, 0], [0, stops.bit_length()]]),
         needed=np.ones(1, bool),

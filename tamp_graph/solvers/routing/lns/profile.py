@@ -9,10 +9,10 @@ Each kernel here that takes `limits` which may be None does nothing for a proble
 import numpy as np
 
 from tamp_graph.problem.resources import UNLIMITED
-from tamp_graph.runtime.compiled import inner_kernel
+from tamp_graph.runtime.compiled import inlined, inner_kernel
 from tamp_graph.runtime.random_numbers import draw
 from tamp_graph.runtime.references import by_reference
-from tamp_graph.solvers.routing.labelling import FINISH, Chains, Outlook, label_routes
+from tamp_graph.solvers.routing.labelling import ANY_CHARGER, FINISH, Chains, Outlook, label_routes
 from tamp_graph.solvers.routing.lns.candidate import (
     ABSENT,
     Candidate,
@@ -23,7 +23,8 @@ from tamp_graph.solvers.routing.lns.candidate import (
 )
 from tamp_graph.solvers.routing.lns.limits import RouteLimits
 
-_OPTIMISM = 0.95  # the share of trials
+_OPTIMISM = 0.8  # the share of trials
+_BEAM = 4
 
 
 @inner_kernel
@@ -160,11 +161,7 @@ def label_sequence(
         candidate.point,
         limits.finals[:finals],
     )
-    known = (
-        0 if len(limits.resources.ways.first) else _fill_range_needed(data, limits, candidate, robot, length)
-    )
-    nothing = limits.range_needed[:0]
-    outlook = Outlook(nothing, nothing, 0.0, UNLIMITED, limits.range_needed[:known])
+    outlook = _outlook_of(data, limits, candidate, robot, length)
     distance = duration = np.inf
     for index in range(
         label_routes(
@@ -185,19 +182,48 @@ def label_sequence(
     return distance, duration
 
 
+@inlined
+def _outlook_of(data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int, length: int) -> Outlook:
+    """Make the outlook of the sequence, which narrows its labelling to a beam and to likely chargers."""
+    _look_ahead(data, limits, candidate, robot, length)
+    known = 0 if len(limits.resources.ways.first) else length + 1
+    nothing = limits.range_needed[:0]
+    return Outlook(nothing, nothing, 0.0, UNLIMITED, limits.range_needed[:known], limits.chargers, _BEAM)
+
+
 @inner_kernel
-def _fill_range_needed(
-    data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int, length: int
-) -> int:
-    """Note how far the sequence goes on after each number of stops, and count those numbers."""
+def _look_ahead(data: LnsData, limits: RouteLimits, candidate: Candidate, robot: int, length: int) -> None:
+    """Note for each leg of the sequence how far that goes on from there, and the chargers that suit it.
+
+    Those are the nearest to either of its ends, and the least out of its way.
+    """
     travel = data.fleet.travel[data.fleet.group[robot]]
-    there = candidate.point[limits.sequence[length - 1]] if length else robot
-    limits.range_needed[length] = to_finish(data, candidate, robot, there)
-    for made in range(length - 1, -1, -1):
+    chargers = limits.resources.chargers
+    there = FINISH
+    ahead = 0.0
+    for made in range(length, -1, -1):
         here = candidate.point[limits.sequence[made - 1]] if made else robot
-        limits.range_needed[made] = limits.range_needed[made + 1] + travel[here, there]
+        leg = to_finish(data, candidate, robot, here) if there == FINISH else travel[here, there]
+        ahead += leg
+        limits.range_needed[made] = ahead
+        chosen = limits.chargers[made]
+        chosen[0] = chosen[1] = chosen[2] = ANY_CHARGER
+        nearest = last = straightest = np.inf
+        for charger in (
+            chargers
+            if len(chargers) > len(chosen) and leg <= limits.resources.robots[robot].usable
+            else chargers[:0]
+        ):
+            inward = travel[here, charger]
+            onward = to_finish(data, candidate, robot, charger) if there == FINISH else travel[charger, there]
+            if inward + onward < np.inf:
+                if inward < nearest:
+                    nearest, chosen[0] = inward, charger
+                if onward < last:
+                    last, chosen[1] = onward, charger
+                if inward + onward < straightest:
+                    straightest, chosen[2] = inward + onward, charger
         there = here
-    return length + 1
 
 
 @inner_kernel

@@ -40,11 +40,11 @@ def ruin(data: LnsData, candidate: Candidate, ruined: np.ndarray, rng: np.ndarra
         for _ in range(1 + int(draw(rng) * 4)):
             remove(data, candidate, tasks + int(draw(rng) * ends))
     close_gaps(data, candidate)
-    _empty_overloaded(data, data.limits, candidate)
+    _empty_broken(data, data.limits, candidate)
 
 
 @inner_kernel
-def _empty_overloaded(data: LnsData, limits: RouteLimits | None, candidate: Candidate) -> None:
+def _empty_broken(data: LnsData, limits: RouteLimits | None, candidate: Candidate) -> None:
     """Empty each route that the ruin has broken, as it does by leaving a load aboard that was dropped."""
     if limits is None:
         return
