@@ -106,7 +106,7 @@ def _routing_within_limits() -> None:
 
 def _schedules() -> None:
     first_schedule = next(engine for engine in traffic.ENGINES if engine.name == "prioritized")
-    for problem in (_problem(_hall(), text) for text in (_CROSSING, _ENDS)):
+    for problem in (_problem(_hall(), text) for text in (_CROSSING, _ENDS, f"{_CROSSING} and finish_by(99)")):
         # Another process is compiling the routing engines.
         case = Case(problem, interpreted(partial(solve_routing, problem, SearchMonitor(Budget()))))
         with _briefly() as monitor:
