@@ -22,7 +22,6 @@ from tamp_graph.checker.jobs import Jobs, jobs_done, services_of
 from tamp_graph.checker.timetable import (
     Service,
     Times,
-    Timetable,
     is_before,
     times_with_waits,
     timetable,
@@ -46,7 +45,7 @@ from tamp_graph.mission.syntax import (
     conjuncts,
     jobs_of,
 )
-from tamp_graph.plan.result import Route, Stop, Stops, Waits, tidy
+from tamp_graph.plan.result import Route, Stops, Waits, tidy
 from tamp_graph.runtime.garbage import collector_paused
 from tamp_graph.site.model import Site
 from tamp_graph.site.region import Place
@@ -192,7 +191,7 @@ class Checker:
         for robot in services if self._map.speed_limits is None else routes:
             route = routes[robot]
             driving = self.driving(robot, route.path)
-            _, route.stops, route.duration = timetable(robot, driving, services.get(robot, ()))
+            route.stops, route.duration = timetable(robot, driving, services.get(robot, ()))
 
     @collector_paused()
     def _time_with_waits(
@@ -206,18 +205,9 @@ class Checker:
         driving = {robot: self.driving(robot, path) for robot, path in paths.items()}
         for robot, reached in times_with_waits(execution, driving, services, times).items():
             route = routes[robot]
-            _, route.stops, route.duration = timetable_at(robot, reached, services.get(robot, ()))
+            route.stops, route.duration = timetable_at(robot, reached, services.get(robot, ()))
             route.times = list(map(tidy, reached))
             route.waits = list(waits.get(robot, ()))
-
-    def timetable(
-        self, robot: str, path: Sequence[Position], stops: Sequence[Stop], times: Sequence[float] | None
-    ) -> Timetable:
-        """Work out when a robot reaches each step of a checked route, whose stops have their times."""
-        services = [Service(stop, stop.leave - stop.start, stop.start, id=stop.id) for stop in stops]
-        if times is None:
-            return timetable(robot, self.driving(robot, path), services)
-        return timetable_at(robot, times, services)
 
     def driving(self, robot: str, path: Sequence[Position]) -> list[float]:
         """List the seconds that each move of a path takes."""

@@ -26,10 +26,8 @@ class Service(NamedTuple):
 
 
 class Timetable(NamedTuple):
-    """Holds the times of one robot's steps and stops."""
+    """Holds one robot's stops with their times, and when it is done."""
 
-    times: list[float]
-    """[step]: when it is reached."""
     stops: list[Stop]
     duration: float
 
@@ -65,7 +63,7 @@ def timetable_at(robot: str, times: Sequence[float], services: Sequence[Service]
         arrived = tidy(arrive)
         started = arrived if start == arrive else tidy(start)
         timed.append(Stop(stop.step, stop.region, stop.action, stop.job, arrived, tidy(leave), started, name))
-    return Timetable(list(times), timed, free.get(len(times) - 1, times[-1]))
+    return Timetable(timed, free.get(len(times) - 1, times[-1]))
 
 
 def times_with_waits(

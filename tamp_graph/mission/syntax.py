@@ -200,7 +200,15 @@ def regions_named(formula: Formula) -> set[str]:
 
 def chains(formula: Formula) -> list[Chain]:
     """List a formula's ordered visits and jobs."""
-    return [atom for atom, _ in literals(formula) if isinstance(atom, Chain)]
+    if type(formula) is And or type(formula) is Or:
+        found = []
+        for operand in formula.operands:  # `literals` would be shorter, and takes three times as long
+            if type(operand) is not Term:
+                found += chains(operand)
+        return found
+    if type(formula) is Not:
+        return chains(formula.operand)
+    return [formula] if isinstance(formula, Chain) else []
 
 
 def jobs_of(formula: Formula) -> dict[int, Chain]:

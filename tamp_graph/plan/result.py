@@ -179,8 +179,6 @@ class Origin(NamedTuple):
     """The files that the site and the jobs were read from."""
     display: Callable[["Plan"], dict[str, Any]]
     """Shows the plan in a notebook. The planner supplies it, as this folder cannot draw."""
-    start: datetime | None = None
-    """The time of day at second 0, if the caller gave one or the mission has a clock time."""
 
 
 class _WithOrigin:

@@ -38,8 +38,6 @@ def plan_mission(source: SiteSource, version: SiteVersion, text: str, request: R
         plan.reason = f"{plan.reason} {_STALLED}"
     plan.seconds = monitor.budget.used
     plan.graph = answer.graph.graph.scope.name if answer.graph else None
-    plan.start = request.start_of(inquiry.mission)
-    plan._remember(
-        Origin(inquiry.situation, inquiry.mission, request.sources(version.site), display, plan.start)
-    )
+    plan.start = request.start_of(inquiry.mission, may_have_jobs=not answer.graph)
+    plan._remember(Origin(inquiry.situation, inquiry.mission, request.sources(version.site), display))
     return plan, inquiry.standing.state

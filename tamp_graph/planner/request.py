@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from tamp_graph.errors import InputError, MissionError, require_choice, show
 from tamp_graph.mission.job_columns import read_columns
 from tamp_graph.mission.jobs_file import JobList
-from tamp_graph.mission.syntax import And, Chain, FinishBy, Formula, Or, Term, chains, conjuncts
+from tamp_graph.mission.syntax import FinishBy, Formula, chains, conjuncts
 from tamp_graph.mission.times import ClockTime, read_start
 from tamp_graph.plan.documents import Minimize
 from tamp_graph.runtime.budget import DEFAULT_SECONDS
@@ -83,9 +83,21 @@ class Request(NamedTuple):
     def sources(self, site: Site) -> tuple[Path, ...]:
         return (*site.sources, self.jobs.path.absolute()) if self.jobs else site.sources
 
-    def start_of(self, mission: Formula) -> datetime | None:
-        """Give the time of day at second 0, if the caller gave one or the mission has a clock time."""
-        return self.start if self.start_given else _start_of_clock_times(mission)
+    def start_of(self, mission: Formula, *, may_have_jobs: bool = True) -> datetime | None:
+        """Give the time of day at second 0, if the caller gave one or the mission has a clock time.
+
+        A stored graph answers no mission with jobs, and a search for them would slow its look-ups.
+        """
+        if self.start_given:
+            return self.start
+        for part in conjuncts(mission):
+            if type(part) is FinishBy and isinstance(part.seconds, ClockTime):
+                return part.seconds.start
+        for chain in chains(mission) if may_have_jobs else ():
+            for value in chain.options:
+                if isinstance(value, ClockTime):
+                    return value.start
+        return None
 
     @property
     def may_use_graph(self) -> bool:
@@ -135,19 +147,6 @@ def read_time_limit(time_limit: float | Ceiling | None) -> tuple[float, bool]:
 def start_or_now(start: object) -> datetime:
     """Read a caller's start, or else the clock. Its zone is slow to find, and is left until it is needed."""
     return datetime.fromtimestamp(int(time.time())) if start is None else read_start(start)
-
-
-def _start_of_clock_times(formula: Formula) -> datetime | None:
-    """Find what a mission's clock times count from, if it has any. None stands under `not`."""
-    if type(formula) is And or type(formula) is Or:
-        for operand in formula.operands:
-            if type(operand) is not Term and (start := _start_of_clock_times(operand)):
-                return start
-    elif type(formula) is Chain:
-        return next((value.start for value in formula.options if isinstance(value, ClockTime)), None)
-    elif type(formula) is FinishBy and isinstance(formula.seconds, ClockTime):
-        return formula.seconds.start
-    return None
 
 
 def start_in(document: object) -> datetime | None:

@@ -131,7 +131,7 @@ class ServedPlanner(Planner):
             adopted = Plan(
                 "feasible", None, None, "", 0, routes, number=number, start=request.start_of(formula)
             )
-            adopted._remember(Origin(situation, formula, (), display, adopted.start))
+            adopted._remember(Origin(situation, formula, (), display))
             return adopted
 
         return self._source.retrying(check)

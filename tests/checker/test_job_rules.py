@@ -58,7 +58,6 @@ def test_an_early_robot_waits_and_that_counts_in_its_duration():
     route = check(mission, CARRIED)["r1"]
     assert moments(route) == [(1, 10, 15), (18, 30, 32)]
     assert (route.duration, route.charge, [stop.id for stop in route.stops]) == (32, None, ["J7", "J7"])
-    assert Checker(hall()).timetable("r1", route.path, route.stops, None).times == [0, 1, 16, 17, 18]
 
 
 def test_a_wait_for_a_window_counts_in_a_schedule():
