@@ -204,6 +204,23 @@ def test_a_picture_shows_windows_charge_stations_halts_and_what_is_skipped(drawn
     assert legend_of(drawn()) == {"charger", "station's pose", "heading"}
 
 
+def test_of_many_windows_that_overlap_the_tightest_are_drawn(drawn):
+    mission = " and ".join(f"work(a, r1, by={by})" for by in (45, 44, 43, 42, 41, 40))
+    draw_plan(Planner(line()).plan(f"{mission} and work(b, r1, after=50)"), "plan.png")
+    ticks = [each for each in drawn().axes[0].lines if each.get_marker() == "|"]
+    assert sorted(tick.get_xdata()[0] for tick in ticks) == [40, 41, 42, 43, 50]
+
+
+def test_a_long_id_at_the_end_stays_on_the_timeline(drawn):
+    draw_plan(Planner(line()).plan(f"work(b, r1, id={'x' * 200})"), "plan.png")
+    figure = drawn()
+    figure.draw_without_rendering()
+    (label,) = figure.axes[0].texts
+    assert label.get_text() == f"{'x' * 19}… b"
+    assert figure.axes[0].bbox.x0 < label.get_window_extent().x0
+    assert label.get_window_extent().x1 < figure.axes[0].bbox.x1
+
+
 def test_a_wait_for_a_robot_is_told_from_one_for_a_window(drawn):
     draw_plan(
         Planner(line()).plan("carry(a, b, r1, after=50) and end(dock, r2)", collision_free=True), "plan.png"

@@ -21,6 +21,7 @@ from tamp_graph.plan.result import Plan, Route, Stop, origin_of
 
 _MARKERS: dict[str, Any] = {"pick": "^", "drop": "v", "work": "D", "charge": BOLT, "visit": "."}
 _MOST_LABELLED = 12
+_LONGEST_ID = 20
 _ROW_INCHES = 0.55
 _ROOMY_ROW_INCHES = 0.95  # where windows hang under the bars
 _THICKNESS_INCHES = 0.088
@@ -164,17 +165,22 @@ class _Timeline:
         self._axes.broken_barh(spans, (row - half, 2 * half), **style)
 
     def _draw_windows(self, row: int, stops: list[Stop], windows: list[Window]) -> None:
-        """Hang each window from its stop, in the highest lane that is free, or else the one free soonest."""
-        taken_until = dict.fromkeys(_WINDOW_LANES, -np.inf)
+        """Hang each window from its stop, in the highest free lane. If lanes run out, the tightest stay."""
+        taken: dict[float, list[tuple[float, float]]] = {lane: [] for lane in _WINDOW_LANES}
         edge = 1.03 * self._span
-        for stop, (after, by) in zip(stops, windows):
-            if after is None and by is None:
-                continue
+        gap = self._span / 100
+        bounded = [(stop, window) for stop, window in zip(stops, windows) if window != Window()]
+        for stop, (after, by) in sorted(bounded, key=lambda each: _slack(*each)):
             first = stop.start if after is None else after
             last = stop.start if by is None else min(by, edge)
-            free = (lane for lane, until in taken_until.items() if until + self._span / 100 < first)
-            lane = next(free, min(taken_until, key=taken_until.__getitem__))
-            taken_until[lane] = max(taken_until[lane], last)
+            free = (
+                lane
+                for lane, spans in taken.items()
+                if all(until + gap < first or last + gap < since for since, until in spans)
+            )
+            if (lane := next(free, None)) is None:
+                continue
+            taken[lane].append((first, last))
             y = row + lane
             self._axes.plot(
                 [first, last, np.nan, stop.start, stop.start], [y, y, y, y, row], color=_INK, lw=0.6
@@ -211,15 +217,28 @@ class _Timeline:
         said = None
         for event in events:
             text = " + ".join(event.regions)
-            text = f"{event.stop.id} {text}" if event.stop and event.stop.id else text
-            height = next((height for height, time in free_from.items() if time <= _begins(event)), None)
+            text = f"{_shortened(event.stop.id)} {text}" if event.stop and event.stop.id else text
+            width = 0.085 * (len(text) + 1) * seconds_an_inch
+            overhangs = _begins(event) + width > 1.08 * self._span  # the legend begins about there
+            left = _begins(event) - width * overhangs
+            height = next((height for height, time in free_from.items() if time <= left), None)
             if height and (event.step, text) != said:
                 self._axes.annotate(
-                    text, (_begins(event), row), (-2, height), textcoords="offset points",
-                    va="bottom" if height > 0 else "top", fontsize=7,
+                    text, (_begins(event), row), (2 if overhangs else -2, height), textcoords="offset points",
+                    ha="right" if overhangs else "left", va="bottom" if height > 0 else "top", fontsize=7,
                 ).set_in_layout(False)  # fmt: skip
-                free_from[height] = _begins(event) + 0.085 * (len(text) + 1) * seconds_an_inch
+                free_from[height] = left + width
                 said = (event.step, text)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_ID else f"{name[: _LONGEST_ID - 1]}…"
+
+
+def _slack(stop: Stop, window: Window) -> float:
+    """Give the seconds between a stop and the nearer end of its window."""
+    since_opening = np.inf if window.after is None else stop.start - window.after
+    return min(since_opening, np.inf if window.by is None else window.by - stop.leave)
 
 
 def _begins(event: Event) -> float:
