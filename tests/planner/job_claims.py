@@ -145,7 +145,7 @@ class JobClaims(World):
             ),
             "out of range": (
                 rf"It is out of the battery range of (?:(r\d)|every {KIND})(?: on the ways that are open)?, "
-                "even with stops to charge",
+                "even with stops to charge(?:: (.*) starts? under (?:its|their) `reserve`)?",
                 self.is_out_of_range,
             ),
             "late": (
@@ -235,7 +235,9 @@ class JobClaims(World):
     def is_who(self, robot, kind):
         return robot == self.job[2] if robot else self.robots_of(kind) == self.fit - self.oracle.halted
 
-    def is_out_of_range(self, robot, kind):
+    def is_out_of_range(self, robot, kind, flat):
+        if any(self.oracle.charges[each] >= self.vehicles[each].reserve for each in robots_in(flat)):
+            return False
         mission = self.untimed, *self.avoids
         never_flat = self.variant(batteries=False)
         return self.is_who(robot, kind) and not self.can(*mission) and self.can(*mission, oracle=never_flat)

@@ -163,6 +163,13 @@ def test_a_battery_is_blamed_only_if_it_matters():
     assert planner.plan("visit(c)").reason == "No robot can reach c."
 
 
+def test_a_robot_that_starts_under_its_reserve_is_named():
+    planner = planner_for("1.a", r1={"battery": {"range": 10, "charge_time": 1, "reserve": 0.2}})
+    low, flat = (planner.plan("work(a)", charge={"r1": share}).impossible[0].reason for share in (0.3, 0.1))
+    assert low.endswith("and the site has no charger.")
+    assert flat.endswith("and the site has no charger: r1 starts under its `reserve`.")
+
+
 def test_ends_are_counted_against_the_robots_in_service(solves):
     spec = grid_spec("123456789. .......... abcdefghij")
     spec["regions"]["k"] = {"cells": [[8, 0]]}

@@ -15,7 +15,7 @@ from tamp_graph.planner.infeasibility.fitness import Demand, Fit, contradiction,
 from tamp_graph.planner.infeasibility.reach import Reach
 from tamp_graph.planner.infeasibility.reasons import despite
 from tamp_graph.planner.infeasibility.soonest import Soonest, SoonestFinishes
-from tamp_graph.planner.infeasibility.wording import as_written, span
+from tamp_graph.planner.infeasibility.wording import as_written, few, span
 from tamp_graph.planner.inquiry import Inquiry
 from tamp_graph.problem.score import widened
 from tamp_graph.runtime.search_monitor import SearchMonitor
@@ -107,7 +107,19 @@ class LoneJobs:
         ways = " on the ways that are open" if self._avoided or self._situation.closed else ""
         has_charger = any(region.charger for region in self._site.regions.values())
         charging = "even with stops to charge" if has_charger else "and the site has no charger"
-        return f"It is out of the battery range of {whose}{ways}, {charging}."
+        return f"It is out of the battery range of {whose}{ways}, {charging}{self._under_reserve(fit)}."
+
+    def _under_reserve(self, fit: Fit) -> str:
+        """Give a clause that names the robots which have too little charge to move at all, or none."""
+        flat = [
+            robot
+            for robot in fit.robots
+            if (battery := self._site.vehicle(robot).battery)
+            and self._situation.charges.get(robot, 1.0) < battery.reserve
+        ]
+        if not flat:
+            return ""
+        return f": {few(flat)} {'start under their' if len(flat) > 1 else 'starts under its'} `reserve`"
 
 
 def _late(opening: str, verb: str, due: float, soonest: Soonest) -> str:
