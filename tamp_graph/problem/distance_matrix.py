@@ -3,15 +3,10 @@
 Avoided regions leave the map, and what remains must never be harmed by one more visit. Then a robot
 can take a shortest path from each goal to the next, whatever it passes on the way. Ends are modelled
 exactly: a robot finishes in one of a few *classes* of nodes, alike in which end goals they meet.
-
-A stop may as well be made where the robot enters its region, or already stands. Two kinds may not: a robot
-can cross a region while it waits for a window, and a charge lasts further if it comes later. Every node of
-their regions is a point.
 """
 
 import math
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,28 +14,18 @@ import numpy as np
 
 from tamp_graph import limits
 from tamp_graph.mission.syntax import literals
-from tamp_graph.paths.network import seconds_for
 from tamp_graph.paths.roadmap import Closure
 from tamp_graph.paths.shortest import path_to
 from tamp_graph.problem import measuring
 from tamp_graph.problem.evaluate import evaluate
-from tamp_graph.problem.goals import End, Goal, Task
+from tamp_graph.problem.goals import End, Goal
 from tamp_graph.problem.model import Problem, RobotState
+from tamp_graph.problem.points import choose_points
 from tamp_graph.problem.routes import Activity, Routes
 from tamp_graph.problem.score import Score
 from tamp_graph.problem.ways import Ways
-from tamp_graph.runtime.budget import Budget
 from tamp_graph.runtime.search_monitor import SearchMonitor
-from tamp_graph.site.region import Place
 
-_CELLS_IN_TREES = 3_000_000
-_FEW_POINTS = 24
-_MIDDLING_MAP = 400_000
-_ROUGH_POINTS = 400
-_INNER_POINTS = 600
-_POINTS_OF_A_LARGE_CHARGER = 16
-_LONG_SECONDS = 0.4
-_SHARE_FOR_DISTANCES = 0.7
 _SECONDS_A_STEP = 3e-6
 _SECONDS_A_NEW_STEP = 15e-6
 
@@ -110,7 +95,13 @@ class DistanceMatrix:
         robots = range(len(problem.robots))
         group = np.array([groups.setdefault(problem.closure(robot), len(groups)) for robot in robots])
         self.closures = list(groups)
-        at_point = self._find_points(monitor.budget, rough, before_long)
+        chosen = choose_points(problem, self.closures, monitor.budget, rough, before_long)
+        self.points = chosen.nodes
+        self.complete = chosen.has_every_entrance
+        """Otherwise what is proved of this problem says nothing about the mission."""
+        self.is_exhaustive = chosen.has_inner_nodes
+        """Whether every place to stop and every way is listed. Otherwise only bounds on distance are true."""
+        self._few = chosen.are_few
         all_wanted = all(wanted for condition in conditions for _, wanted in literals(condition))
         in_class = self._find_classes([*goals, *banned_ends], bool(banned_ends) or not all_wanted)
         concerns = np.ones((len(in_class), len(group)), bool)
@@ -121,7 +112,7 @@ class DistanceMatrix:
         may_finish = concerns[count:].T.astype(np.float32) @ in_class[count:].astype(np.float32) == 0
         travel, finish = self._measure(self.closures, monitor, rough)
         self.arrays = Matrices(
-            group, travel, finish, may_finish, concerns[:count], at_point, in_class[:count]
+            group, travel, finish, may_finish, concerns[:count], chosen.at_point, in_class[:count]
         )
         self.ways: Ways | None = None
         """They are listed where speed limits meet resources."""
@@ -206,80 +197,6 @@ class DistanceMatrix:
         target = int(targets[0] if len(targets) == 1 else targets[distances[targets].argmin()])
         return distances.item(target), path_to(target, predecessors)
 
-    def _find_points(self, budget: Budget, rough: bool, before_long: Callable[[], None]) -> np.ndarray:
-        """Choose all entrances, unless their distances would not fit in memory or in the time."""
-        roadmap = self.problem.roadmap
-        starts = self.problem.starts
-        groups = len(self.closures)
-        visited = [
-            (row, place)
-            for row, goal in enumerate(self.problem.demands.goals)
-            if isinstance(goal, Task)
-            for stop in goal.stops
-            for place in stop.places
-        ]
-        entrances = self._nodes_by_place(place for _, place in visited)
-        count = len(starts) + sum(map(len, entrances.values()))
-        size = self.problem.site.map.size
-        few_enough = groups * count * size <= _CELLS_IN_TREES or (
-            groups * count <= _FEW_POINTS and size <= _MIDDLING_MAP
-        )
-        room = min(limits.MISSION_POINTS, math.isqrt(limits.MISSION_DISTANCES // groups))
-        self._few = few_enough and not rough and count <= room
-        if len(starts) + len(entrances) > room:
-            remedy = "Mention fewer regions, or let fewer robots avoid regions of their own."
-            limits.require_at_most(len(starts) + len(entrances), room, "robots and regions to visit", remedy)
-        if not (self._few or rough):
-            nodes = np.concatenate([starts, *entrances.values()]).astype(np.int64)
-            seconds = sum(roadmap.table(closure).seconds_for(nodes) for closure in self.closures)
-            if seconds > min(_LONG_SECONDS, budget.left / 20):
-                before_long()
-                too_many = (seconds - _SHARE_FOR_DISTANCES * budget.left) / seconds_for(
-                    roadmap.site.map, groups
-                )
-                room = min(room, count - math.ceil(too_many))
-        room = min(room, _ROUGH_POINTS) if rough else room
-        most = _most_each(list(map(len, entrances.values())), room - len(starts)) if count > room else None
-        self.complete = most is None and not rough
-        """Otherwise what is proved of this problem says nothing about the mission."""
-        if most:
-            entrances = {place: roadmap.spread_out(nodes, most) for place, nodes in entrances.items()}
-
-        nodes_used = dict.fromkeys(node for nodes in entrances.values() for node in nodes)
-        self.points = [*starts, *nodes_used]
-        index = {node: point for point, node in enumerate(nodes_used, len(starts))}
-        rows = [row for row, place in visited for _ in entrances[place]]
-        columns = [index[node] for _, place in visited for node in entrances[place]]
-        at_point = np.zeros((len(self.problem.demands.goals), len(self.points)), bool)
-        at_point[rows, columns] = True
-        return at_point
-
-    def _nodes_by_place(self, places: Iterable[Place]) -> dict[Place, list[int]]:
-        """Give each place its entrances, and as far as there is room all nodes of those that need them."""
-        problem = self.problem
-        roadmap = problem.roadmap
-        nodes = {place: roadmap.entrances(place) if isinstance(place, str) else [place] for place in places}
-        self.is_exhaustive = True
-        """Whether every place to stop and every way is listed. Otherwise only bounds on distance are true."""
-        if not problem.has_resources:
-            return nodes
-        stops = (stop for task in [*problem.tasks, *problem.charges] for stop in task.stops)
-        needy = dict.fromkeys(
-            place for stop in stops if stop.earliest or stop.charges for place in stop.places
-        )
-        inner = {
-            place: np.setdiff1d(problem.site.region_at(place).nodes, nodes.get(place, ())).tolist()
-            for place in needy
-        }
-        self.is_exhaustive = (
-            sum(len(rest) - (place not in nodes) for place, rest in inner.items()) <= _INNER_POINTS
-        )
-        for place, rest in inner.items():
-            if self.is_exhaustive or place not in nodes:
-                some = rest if self.is_exhaustive else roadmap.spread_out(rest, _POINTS_OF_A_LARGE_CHARGER)
-                nodes[place] = [*nodes.get(place, ()), *some]
-        return nodes
-
     def _find_classes(self, goals: list[Goal], exact: bool) -> np.ndarray:
         """Group nodes by the end goals that they meet.
 
@@ -319,11 +236,3 @@ class DistanceMatrix:
         finish = np.zeros(shape)
         finish[:, :, len(self.classes) - len(classes) :] = ends
         return travel[0][None] if len(travel) == 1 else np.array(travel), finish
-
-
-def _most_each(sizes: list[int], total: int) -> int | None:
-    """Find how many each may keep within the total: at least one, or None if none need lose any."""
-    most = bisect_right(
-        range(1, max(sizes, default=1) + 1), total, key=lambda n: sum(min(n, size) for size in sizes)
-    )
-    return max(1, most) if max(1, most) < max(sizes, default=1) else None

@@ -12,7 +12,7 @@ import pytest
 from tamp_graph import Planner, Site
 from tamp_graph.planner import pipeline
 from tamp_graph.planner.infeasibility import explaining
-from tamp_graph.problem import distance_matrix, measuring
+from tamp_graph.problem import measuring
 from tamp_graph.runtime import budget
 from tamp_graph.runtime.compiled import Kernel
 from tamp_graph.solvers.baselines import annealing
@@ -121,7 +121,7 @@ def test_a_traffic_engine_ends(monkeypatch, clock, engine):
 @pytest.mark.parametrize("way", ["from_trees", "from_table"])
 def test_measuring_distances_ends(monkeypatch, clock, way):
     if way == "from_table":
-        monkeypatch.setattr(distance_matrix, "_CELLS_IN_TREES", 0)
+        monkeypatch.setattr(points, "_CELLS_IN_TREES", 0)
     monkeypatch.setattr(measuring, way, clock.ending(getattr(measuring, way)))
     site = rooms(random.Random(0), 22)
     assert "time limit" in cut_short(clock, site, visit_all(site)).reason

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 from tamp_graph import Planner, Site
-from tamp_graph.problem import distance_matrix
+from tamp_graph.problem import points
 from tamp_graph.runtime import budget
 from tamp_graph.solvers.routing import assignment
 from tamp_graph.solvers.routing.lns import search as lns
@@ -74,7 +74,7 @@ def test_the_assignment_alone_equals_brute_force(monkeypatch):
 
 def test_plans_equal_brute_force_with_the_guesses_and_distances_of_a_large_map(monkeypatch):
     for name, value in {"_CELLS_IN_TREES": 0, "_FEW_POINTS": 0, "_LONG_SECONDS": 1e-12}.items():
-        monkeypatch.setattr(distance_matrix, name, value)
+        monkeypatch.setattr(points, name, value)
     monkeypatch.setattr(assignment, "_MOST_PAIRS_FOR_SEARCH", 0)
     tally = against_brute_force(range(120, 150), random_ends)
     assert min(tally["optimal"], tally["infeasible"]) > 40

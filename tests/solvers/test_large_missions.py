@@ -9,7 +9,8 @@ import pytest
 
 from tamp_graph import Planner, Site, limits
 from tamp_graph.paths.table import DistanceTable
-from tamp_graph.problem import distance_matrix
+from tamp_graph.problem import points
+from tamp_graph.problem.distance_matrix import DistanceMatrix
 from tamp_graph.problem.data import ProblemData
 from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.runtime.reporting import Reporter
@@ -30,9 +31,9 @@ from tests.solvers.test_tasks import against_brute_force
 @pytest.fixture
 def tables(monkeypatch):
     """In place of trees, and so slow that a plan is sketched first."""
-    monkeypatch.setattr(distance_matrix, "_CELLS_IN_TREES", 0)
-    monkeypatch.setattr(distance_matrix, "_FEW_POINTS", 0)
-    monkeypatch.setattr(distance_matrix, "_LONG_SECONDS", 1e-12)
+    monkeypatch.setattr(points, "_CELLS_IN_TREES", 0)
+    monkeypatch.setattr(points, "_FEW_POINTS", 0)
+    monkeypatch.setattr(points, "_LONG_SECONDS", 1e-12)
 
 
 @pytest.mark.usefixtures("tables")
@@ -110,7 +111,7 @@ def test_a_core_of_some_goals_keeps_the_optimum_and_spares_steps():
     for seed in range(12):
         site = rooms(random.Random(seed), 9, robots=1 + seed % 3)
         problem = problem_of(site, visit_all(site) + " and end(a0)" * (seed % 2))
-        data = ProblemData(distance_matrix.DistanceMatrix(problem, SearchMonitor(Budget())))
+        data = ProblemData(DistanceMatrix(problem, SearchMonitor(Budget())))
         best = astar.search(data, 10**12)
         for goals in (0, 3, 16):
             core = build_pattern_database(data, goals) if goals else NO_PATTERNS

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from tamp_graph import Planner, Site
 from tamp_graph.paths import pareto
-from tamp_graph.problem import distance_matrix
+from tamp_graph.problem import points
 from tests.engines import FIRST_PLAN, route_by, route_without
 from tests.plants import compare
 
@@ -32,10 +32,10 @@ def corridor(length, regions, robots):
 
 
 def hall(rng, stations, robots, **vehicle):
-    """Make an open hall with stations of one cell, and two chargers."""
-    cells = rng.sample([[x, y] for x in range(14) for y in range(14)], stations + robots + 2)
+    """Make an open hall with stations of one cell, and five chargers."""
+    cells = rng.sample([[x, y] for x in range(14) for y in range(14)], stations + robots + 5)
     regions = {f"s{number}": {"cells": [cells.pop()], "dwell": 2} for number in range(stations)}
-    regions |= {f"c{number}": {"cells": [cells.pop()], "charger": True} for number in range(2)}
+    regions |= {f"c{number}": {"cells": [cells.pop()], "charger": True} for number in range(5)}
     fleet = {f"r{number}": {"at": cells.pop(), "capacity": 2, **vehicle} for number in range(robots)}
     return Site.from_dict({"map": {"grid": "\n".join(["." * 14] * 14)}, "regions": regions, "robots": fleet})
 
@@ -65,7 +65,7 @@ def test_a_robot_crosses_a_region_while_it_waits_but_no_further_than_its_deadlin
 
 
 def test_without_every_node_of_a_region_the_same_mission_is_not_called_optimal(monkeypatch, counted_time):
-    monkeypatch.setattr(distance_matrix, "_INNER_POINTS", 2)
+    monkeypatch.setattr(points, "_INNER_POINTS", 2)
     site = corridor(12, {"hall": range(1, 6), "dock": [11]}, {"r": {"at": 0}})
     plan = Planner(site).plan("work(hall, after=3, by=3) and end(dock)", minimize="time", time_limit=1)
     assert (plan.status, plan.makespan) == ("feasible", 13)
@@ -73,8 +73,8 @@ def test_without_every_node_of_a_region_the_same_mission_is_not_called_optimal(m
 
 
 def test_claims_stay_true_when_regions_lack_their_inner_nodes(monkeypatch):
-    monkeypatch.setattr(distance_matrix, "_INNER_POINTS", 0)
-    monkeypatch.setattr(distance_matrix, "_POINTS_OF_A_LARGE_CHARGER", 1)
+    monkeypatch.setattr(points, "_INNER_POINTS", 0)
+    monkeypatch.setattr(points, "_POINTS_OF_A_LARGE_CHARGER", 1)
     route_by(monkeypatch, "quick_subset_dp", "quick_label_dp", *FIRST_PLAN)
     assert against_brute_force(range(2000, 2025))["feasible"] > 5
 

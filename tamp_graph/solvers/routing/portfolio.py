@@ -38,7 +38,8 @@ _ASTAR_STEPS_A_PAIR = 300_000  # of points: CP-SAT is quick on few points, and s
 _QUICK_DP_STEPS = 100_000_000
 _MOST_DP_STEPS = 30_000_000_000
 _QUICK_LABELS = 40_000
-_MOST_LABELS = 12_000_000
+_MOST_LABELS = 12_000_000  # of 64 bytes
+_LABELS_WITH_NO_LIMIT = 3_000_000  # which take about as long as LNS does to stall
 _SHARE_FOR_LABELS = 0.85  # of the time left; the rest is for bounds
 _STEPS_A_SECOND = 2e9  # at the very best
 _SECONDS_FOR_A_TREE = 0.3
@@ -116,10 +117,11 @@ def _label_dp(search: RoutingSearch) -> None:
                 raise OutOfTime
 
         with suppress(OutOfTime):
-            return LabelDp(search.data).run(_MOST_LABELS, incumbent, stop, require_going)
+            return LabelDp(search.data).run(labels, incumbent, stop, require_going)
         return BestTours(None, 0.0, False)
 
     incumbent = search.score
+    labels = _MOST_LABELS if search.budget.limit_given else _LABELS_WITH_NO_LIMIT
     search.take_labelled(_for_a_share_of_the_time(search, _SHARE_FOR_LABELS, run))
 
 
