@@ -63,6 +63,8 @@ class Budget:
         """Why the search stopped, as the start of a sentence."""
         if self.cancelled:
             return "The search was interrupted"
+        if self._spared > self.seconds / 10:
+            return f"The search used its share of the time limit of {self.seconds:g} s"
         return f"The time limit of {self.seconds:g} s was reached"
 
     def require_time(self, seconds: float = 0.0) -> None:

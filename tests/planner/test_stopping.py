@@ -8,6 +8,7 @@ import pytest
 from tamp_graph import Planner
 from tamp_graph.planner.request import Ceiling
 from tamp_graph.runtime import progress
+from tamp_graph.runtime.budget import Budget
 from tamp_graph.server.service import Service
 from tamp_graph.server.settings import Settings
 from tamp_graph.solvers.routing import portfolio
@@ -60,6 +61,13 @@ def test_routes_that_stalled_are_still_scheduled():
     plan = Planner(EXAMPLE).plan(MANY_LOADS, collision_free=True)
     assert all(route.schedule for route in plan.robots.values())
     assert plan.reason.endswith(ADVICE)
+
+
+def test_a_stage_that_ran_out_of_its_share_does_not_say_that_the_limit_was_reached():
+    budget = Budget(60)
+    with budget.sparing(21):
+        assert budget.ending == "The search used its share of the time limit of 60 s"
+    assert budget.ending == "The time limit of 60 s was reached"
 
 
 def test_a_schedule_that_stalled_is_kept():

@@ -12,7 +12,7 @@ import pytest
 from tamp_graph import Planner, Site
 from tamp_graph.planner import pipeline
 from tamp_graph.planner.infeasibility import explaining
-from tamp_graph.problem import measuring
+from tamp_graph.problem import measuring, points
 from tamp_graph.runtime import budget
 from tamp_graph.runtime.compiled import Kernel
 from tamp_graph.solvers.baselines import annealing

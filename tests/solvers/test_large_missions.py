@@ -10,8 +10,8 @@ import pytest
 from tamp_graph import Planner, Site, limits
 from tamp_graph.paths.table import DistanceTable
 from tamp_graph.problem import points
-from tamp_graph.problem.distance_matrix import DistanceMatrix
 from tamp_graph.problem.data import ProblemData
+from tamp_graph.problem.distance_matrix import DistanceMatrix
 from tamp_graph.runtime.budget import Budget, OutOfTime
 from tamp_graph.runtime.reporting import Reporter
 from tamp_graph.runtime.search_monitor import SearchMonitor

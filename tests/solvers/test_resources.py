@@ -137,6 +137,19 @@ def test_a_shift_too_short_for_its_jobs_proves_how_many_fit(counted_time):
     assert (plan.worth, plan.worth_bound, len(plan.skipped)) == (20, 20, 20)
 
 
+def test_more_work_than_a_span_of_time_holds_is_proved_impossible(monkeypatch):
+    route_by(monkeypatch, *FIRST_PLAN, "window_bounds")
+    planner = Planner(corridor(3, {"a": ([1], {"dwell": 10})}, {"r1": {"at": 0}, "r2": {"at": 2}}))
+    jobs = ["work(a, after=500, by=700)"] * 40
+    assert planner.plan(" and ".join([*jobs, "work(a, after=490, by=700)"])).status != "infeasible"
+    plan = planner.plan(" and ".join(["work(a, by=100)", *jobs, "work(a, after=510, by=690)"]))
+    assert (plan.status, plan.conflict) == ("infeasible", [*jobs, "work(a, after=510, by=690)"])
+    assert (
+        "and 37 more must all be done between 500 s and 700 s. They take at least 6 min 50 s, and the 2 "
+        "robots in service together have 6 min 40 s."
+    ) in plan.reason
+
+
 def simple_paths(arcs, path):
     yield path
     for tail, head in arcs:

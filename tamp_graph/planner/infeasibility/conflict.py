@@ -3,8 +3,10 @@
 A test that reaches a limit counts as satisfiable, so the conflict is always real but may not be minimal.
 """
 
+import math
+
 from tamp_graph.maps.metric import MetricGrid
-from tamp_graph.mission.syntax import And, FinishBy, Formula, chains, conjuncts
+from tamp_graph.mission.syntax import And, FinishBy, Formula, chains, conjuncts, jobs_of
 from tamp_graph.plan.result import Plan
 from tamp_graph.planner.infeasibility.circumstances import circumstances_of
 from tamp_graph.planner.infeasibility.quickxplain import minimal_conflict
@@ -16,15 +18,42 @@ from tamp_graph.runtime.search_monitor import SearchMonitor
 NOT_MINIMAL = "A limit was reached, so the conflict may hold needless terms."
 
 _SECONDS_FOR_A_SENTENCE = 5.0
+_SECONDS_WITH_NO_LIMIT = 10.0  # for a conflict among jobs, as a trial with no plan never stalls
 
 
 def add_conflict(plan: Plan, inquiry: Inquiry, answer: Answer, monitor: SearchMonitor) -> None:
     """Give an infeasible plan its conflict and reason."""
     collision_free = answer.scheduled  # there are routes, and only scheduling failed
-    trials = Trials(inquiry, monitor, collision_free=collision_free)
-    if collision_free and not trials.may_hold([]):
+    if jobs_of(inquiry.mission) and not collision_free:
+        with monitor.budget.paused():
+            from tamp_graph.planner.infeasibility.overload import too_much_work  # SciPy is slow to import
+        with overtime(monitor, math.inf) as step:
+            if found := too_much_work(inquiry, step):
+                plan.conflict = [str(part) for part in found.conflict]
+                plan.reason = found.reason
+                return
+    is_hurried = bool(jobs_of(inquiry.mission)) and not monitor.budget.limit_given
+    with monitor.budget.sparing(
+        max(0.0, monitor.budget.left - _SECONDS_WITH_NO_LIMIT) if is_hurried else 0.0
+    ):
+        conflict = _find_conflict(plan, inquiry, answer, monitor)
+    if conflict is None:
         plan.conflict = []  # the robots collide where they stand
         return
+    plan.conflict = [str(part) for part in conflict]
+    plan.reason = plan.reason or reason_for(conflict, inquiry, monitor)
+    if not collision_free:
+        add_coarse_cause(plan, inquiry, monitor)
+
+
+def _find_conflict(
+    plan: Plan, inquiry: Inquiry, answer: Answer, monitor: SearchMonitor
+) -> list[Formula] | None:
+    """Find a conflict, and say in the plan if it may not be minimal. None is for one with no term."""
+    collision_free = answer.scheduled
+    trials = Trials(inquiry, monitor, collision_free=collision_free)
+    if collision_free and not trials.may_hold([]):
+        return None
     if judge := answer.graph.judge_of(inquiry.mission) if answer.graph and not collision_free else None:
         conflict = minimal_conflict(conjuncts(inquiry.mission), lambda some: judge(And(tuple(some))))
     else:
@@ -32,12 +61,9 @@ def add_conflict(plan: Plan, inquiry: Inquiry, answer: Answer, monitor: SearchMo
         conflict = counted or minimal_conflict(
             binding_parts(inquiry.mission), trials.may_hold, trials.gives_up
         )
-    plan.conflict = [str(part) for part in conflict]
     if trials.undecided:
         plan.reason = f"{plan.reason or 'There is no plan.'} {NOT_MINIMAL}"
-    plan.reason = plan.reason or reason_for(conflict, inquiry, monitor)
-    if not collision_free:
-        add_coarse_cause(plan, inquiry, monitor)
+    return conflict
 
 
 def reason_for(conflict: list[Formula], inquiry: Inquiry, monitor: SearchMonitor) -> str:

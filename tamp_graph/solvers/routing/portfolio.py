@@ -168,7 +168,8 @@ def _await_lns(search: RoutingSearch) -> None:
 
 
 def _window_bounds(search: RoutingSearch) -> None:
-    search.raise_bound(windows.distance_bound(search.data, search.budget))
+    is_overloaded = not search.tours and windows.overload(search.data)
+    search.raise_bound(np.inf if is_overloaded else windows.distance_bound(search.data, search.budget))
     if search.problem.worth and search.bound != IMPOSSIBLE:
         search.bound = replace(search.bound, forgone=windows.forgone_bound(search.data))
 

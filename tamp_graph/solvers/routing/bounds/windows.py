@@ -1,6 +1,6 @@
-"""These bounds draw on time windows: one on distance, and one on the worth that must be forgone.
+"""These bounds draw on time windows: on distance, on the work that fits, and on the worth to be forgone.
 
-Both take a station to be as near to another as their nearest points are, and every robot as the fastest.
+All take a station to be as near to another as their nearest points are, and every robot as the fastest.
 """
 
 import math
@@ -37,6 +37,15 @@ class _Stops(NamedTuple):
         return np.diff(self.task, prepend=-1) == 0
 
 
+class Overload(NamedTuple):
+    """Tasks that lie within a span of time, and take more `seconds` than the robots have of it."""
+
+    tasks: list[Task]
+    opens: float
+    closes: float
+    seconds: float
+
+
 def fits(data: ProblemData) -> bool:
     """Tell whether a problem has windows, and few enough stops, of which every place is known."""
     stops = sum(len(task.stops) for task in data.tasks)
@@ -61,26 +70,61 @@ def distance_bound(data: ProblemData, budget: Budget) -> float:
     return math.inf if columns is None else math.fsum(costs[np.arange(len(costs)), columns])
 
 
-def forgone_bound(data: ProblemData) -> float:
-    """Bound the worth that is forgone, by a knapsack for each deadline of the robots' time until then.
+def overload(data: ProblemData) -> Overload | None:
+    """Find required jobs that take more than all robots have of some span of time: the shortest one.
 
-    A job takes its dwells, and either the shortest ways into its stops or its share of its own ride.
+    That is energetic reasoning: Erschler, Lopez and Thuriot, "Raisonnement temporel sous contraintes de
+    ressource et problèmes d'ordonnancement", 1991.
     """
+    tasks = data.required_tasks
+    if not 0 < len(tasks) <= _MOST_STOPS:
+        return None
+    seconds = _least_seconds(data, tasks)[1]
+    openings, opening = np.unique([task.stops[0].earliest for task in tasks], return_inverse=True)
+    deadlines, deadline = np.unique(_deadlines(data, tasks), return_inverse=True)
+    work = np.zeros((len(openings), len(deadlines)))
+    np.add.at(work, (opening, deadline), seconds)
+    within = work[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
+    spans = deadlines - openings[:, None]
+    room = data.robots * (spans + _ROUNDING * np.abs(deadlines)) * (1 + _ROUNDING)
+    is_overloaded = (within > room) & (within < np.inf) & (spans > 0)
+    if not is_overloaded.any():
+        return None
+    first, last = np.unravel_index(np.where(is_overloaded, spans, np.inf).argmin(), spans.shape)
+    inside = np.flatnonzero((opening >= first) & (deadline <= last))
+    inside = inside[(-seconds[inside]).argsort(kind="stable")]
+    inside = np.sort(inside[: 1 + seconds[inside].cumsum().searchsorted(room[first, last], "right")])
+    chosen = [tasks[task] for task in inside]
+    return Overload(chosen, openings.item(first), deadlines.item(last), float(seconds[inside].sum()))
+
+
+def forgone_bound(data: ProblemData) -> float:
+    """Bound the worth that is forgone, by a knapsack for each deadline of the robots' time until then."""
     tasks = [*data.required_tasks, *(task for task in data.tasks if task.worth)]
+    due = _deadlines(data, tasks)
+    worth = np.array([task.worth for task in tasks])
+    forgone = max(_least_forgone(seconds, due, worth, data.robots) for seconds in _least_seconds(data, tasks))
+    forgone = max(0.0, forgone - _ROUNDING * worth.sum())
+    return float(math.ceil(forgone)) if np.array_equal(worth, np.rint(worth)) else forgone
+
+
+def _deadlines(data: ProblemData, tasks: Sequence[Task]) -> np.ndarray:
+    return np.array([min(task.stops[-1].latest, data.problem.finish_by) for task in tasks])
+
+
+def _least_seconds(data: ProblemData, tasks: Sequence[Task]) -> list[np.ndarray]:
+    """Charge each task its dwells and some driving, in two ways that count nothing twice.
+
+    The first takes the shortest ways into its stops, and the second its share of its own ride.
+    """
     stops = _stops_of(data, tasks)
     ways_in = np.vstack([stops.from_start, stops.between]).min(axis=0)
     is_drop = stops.follows_on & np.array([task.carries for task in tasks])[stops.task]
-    rides = np.where(is_drop, np.append(0.0, stops.between.diagonal(1)), 0.0) / max(
-        1, data.fleet.capacity.max()
-    )
-    due = np.array([min(task.stops[-1].latest, data.problem.finish_by) for task in tasks])
-    worth = np.array([task.worth for task in tasks])
-    seconds = (
-        np.bincount(stops.task, legs / data.fleet.speed.max() + stops.dwell) for legs in (ways_in, rides)
-    )
-    forgone = max(_least_forgone(needed, due, worth, data.robots) for needed in seconds)
-    forgone = max(0.0, forgone - _ROUNDING * worth.sum())
-    return float(math.ceil(forgone)) if np.array_equal(worth, np.rint(worth)) else forgone
+    rides = np.where(is_drop, np.append(0.0, stops.between.diagonal(1)), 0.0)
+    shares = rides / max(1, data.fleet.capacity.max())
+    return [
+        np.bincount(stops.task, legs / data.fleet.speed.max() + stops.dwell) for legs in (ways_in, shares)
+    ]
 
 
 def _least_forgone(seconds: np.ndarray, due: np.ndarray, worth: np.ndarray, robots: int) -> float:
@@ -108,9 +152,9 @@ def _stops_of(data: ProblemData, tasks: Sequence[Task]) -> _Stops:
     return _Stops(
         task,
         station,
-        *np.array(
-            [(stop.dwell, stop.earliest, min(stop.latest, data.problem.finish_by)) for stop in every]
-        ).T,
+        dwell=np.array([stop.dwell for stop in every]),
+        earliest=np.array([stop.earliest for stop in every]),
+        latest=np.minimum([stop.latest for stop in every], data.problem.finish_by),
         from_start=np.where(may_begin, entering[: data.robots, station], np.inf),
         between=np.where(may_follow, apart[np.ix_(station, station)], np.inf),
     )

@@ -65,6 +65,11 @@ class Encoding:
         open_conditions = [normalise(condition, given) for condition in conditions]
         self.conditions: Conditions = pack_conditions(open_conditions, item_of, len(required))
 
+    @property
+    def is_labelled(self) -> bool:
+        """Whether routes may need labelling, for their charges or their ways."""
+        return bool(self.arrays.limits and self.arrays.limits.placings.each)
+
     def empty_candidate(self) -> Candidate:
         robots = self._data.robots
         stops = len(self.arrays.items.task_of)

@@ -35,7 +35,7 @@ _FIRST_ROUND = 3_000
 _LONGEST_ROUND = 1_000  # steps for each stop; from there on, more rounds do better than longer ones
 _LONGEST_ROUND_FOR_FEW_LOADS = 100
 _LONGEST_ROUND_FOR_LIMITS = 300
-_LONGEST_ROUND_FOR_WORTH = 50
+_LONGEST_ROUND_OF_SLOW_STEPS = 50
 _PLACINGS_AT_ONCE = 100_000  # between looks at the clock; a step tries each gap and each point of its task
 _FINISHES_AT_ONCE = 30_000_000  # that one step may try, as each insertion tries every robot's every end
 _SLOWING_BY_LABELS = 10  # of a step, where routes must be labelled
@@ -104,7 +104,8 @@ def rough_routes(data: ProblemData, budget: Budget) -> Routes | None:
 def _rounds_for(data: ProblemData, encoding: Encoding) -> tuple[int, tuple[_RoundParameters, ...]]:
     """Choose how many steps for each stop the longest rounds take, and their parameters."""
     if data.problem.has_resources:
-        steps = _LONGEST_ROUND_FOR_WORTH if data.problem.worth else _LONGEST_ROUND_FOR_LIMITS
+        has_slow_steps = data.problem.worth or encoding.is_labelled
+        steps = _LONGEST_ROUND_OF_SLOW_STEPS if has_slow_steps else _LONGEST_ROUND_FOR_LIMITS
         return steps, _ROUND_PARAMETERS_FOR_LIMITS
     if encoding.arrays.items.few_loads:
         return _LONGEST_ROUND_FOR_FEW_LOADS, _ROUND_PARAMETERS_FOR_FEW_LOADS
@@ -147,7 +148,7 @@ class LargeNeighbourhoodSearch:
         placings = (len(tasks.station) + 4 * data.robots + len(encoding.conditions.item)) * points
         self._at_once = max(1, _PLACINGS_AT_ONCE // max(placings, finishes))
         self._round_steps = min(_FIRST_ROUND, 100 + len(tasks.station) ** 2 // 4)
-        if encoding.arrays.limits and encoding.arrays.limits.placings.each:
+        if encoding.is_labelled:
             self._at_once = max(1, self._at_once // _SLOWING_BY_LABELS)
             self._round_steps = min(self._round_steps, _FIRST_ROUND // _SLOWING_BY_LABELS)
         steps_a_stop, parameters = _rounds_for(data, encoding)
