@@ -155,7 +155,7 @@ class Checker:
         if broken := self._first_broken(mission, driven):
             raise InvalidPlanError(f"the routes do not satisfy `{broken}`.")
         if schedule is not None:
-            check_schedule(self._bodies, paths, schedule)
+            check_schedule(self._bodies, paths, schedule, self._halted)
         routes = {}
         for robot, cost in costs.items():
             duration = cost / self._site.vehicle(robot).speed
@@ -201,7 +201,7 @@ class Checker:
         paths = {robot: route.path for robot, route in routes.items()}
         execution = execute(paths, waits)
         if len(paths) > 1:
-            check_apart(self._bodies, paths, execution)
+            check_apart(self._bodies, paths, execution, self._halted)
         driving = {robot: self.driving(robot, path) for robot, path in paths.items()}
         for robot, reached in times_with_waits(execution, driving, services, times).items():
             route = routes[robot]

@@ -1,6 +1,6 @@
 """These rules check a lockstep `schedule` for vertex, swap and body conflicts, tick by tick."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from itertools import chain, repeat
 
 import numpy as np
@@ -13,8 +13,11 @@ _Conflict = tuple[int, int, int, str]
 """A tick, two robots, and what they do then."""
 
 
-def check_schedule(bodies: Bodies, paths: Paths, schedule: Paths) -> None:
-    """Check that each schedule is its robot's path with pauses, and that no two meet, swap or cross."""
+def check_schedule(bodies: Bodies, paths: Paths, schedule: Paths, halted: Container[str] = ()) -> None:
+    """Check that each schedule is its robot's path with pauses, and that no two meet, swap or cross.
+
+    Halted robots may stand as near each other as they like.
+    """
     if schedule.keys() != paths.keys() or len({len(ticks) for ticks in schedule.values()}) != 1:
         raise InvalidPlanError("every robot needs a schedule, and all must have the same length.")
     positions = list(dict.fromkeys(chain.from_iterable(paths.values())))
@@ -26,11 +29,18 @@ def check_schedule(bodies: Bodies, paths: Paths, schedule: Paths) -> None:
         if stays.tolist() != [numbers[at] for at in paths[robot]]:
             raise InvalidPlanError(f"{robot}'s schedule does not follow its path.")
         columns.append(column)
-    conflicts = _conflicts(bodies, positions, np.column_stack(columns))
-    if conflict := min(conflicts, key=lambda conflict: conflict[0], default=None):
-        tick, *pair, fault = conflict
-        one, other = (list(schedule)[robot] for robot in sorted(pair))
-        raise InvalidPlanError(f"{one} and {other}{fault} at tick {tick}.")
+    names = list(schedule)
+    now = np.column_stack(columns)
+    still = [number for number, robot in enumerate(names) if robot in halted]
+    fleets = [list(range(len(names)))]
+    if len(still) > 1 and any(_conflicts(bodies, positions, now[:1, still])):
+        fleets = [[robot for robot in fleets[0] if robot == one or robot not in still] for one in still]
+    for fleet in fleets:
+        conflicts = _conflicts(bodies, positions, now[:, fleet] if len(fleets) > 1 else now)
+        if conflict := min(conflicts, key=lambda conflict: conflict[0], default=None):
+            tick, *pair, fault = conflict
+            one, other = (names[fleet[robot]] for robot in sorted(pair))
+            raise InvalidPlanError(f"{one} and {other}{fault} at tick {tick}.")
 
 
 def _conflicts(bodies: Bodies, positions: list[Position], now: np.ndarray) -> Iterator[_Conflict]:

@@ -9,7 +9,7 @@ wait that is over stays over.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
 
@@ -98,17 +98,22 @@ def _awaited(paths: Paths, waits: Waits, first: dict[str, int]) -> dict[int, lis
     return awaited
 
 
-def check_apart(bodies: Bodies, paths: Paths, execution: Execution) -> None:
-    """Check that the waits order every two moves that conflict, whatever the robots' speeds."""
+def check_apart(bodies: Bodies, paths: Paths, execution: Execution, halted: Container[str] = ()) -> None:
+    """Check that the waits order every two moves that conflict, whatever the robots' speeds.
+
+    Halted robots may stand as near each other as they like.
+    """
     names = list(paths)
     robots = execution.robots
     first = list(execution.first.values())
     positions = list(chain.from_iterable(paths.values()))
     users: list[_Claims | _Sweeps] = [_Claims(bodies), *([_Sweeps(bodies, paths)] if bodies.width else [])]
     at_start = np.zeros(len(names), np.min_scalar_type(max(map(len, paths.values()))))
+    among_halted = np.array([name in halted for name in names], at_start.dtype)  # as if those had left
     for robot, event in enumerate(first):
+        clock = among_halted if names[robot] in halted else at_start
         for kind in users:
-            if clash := kind.take(robot, -1, (positions[event], positions[event]), at_start):
+            if clash := kind.take(robot, -1, (positions[event], positions[event]), clock):
                 raise InvalidPlanError(f"{names[clash[0]]} and {names[robot]} start too close together.")
     for event, clock in _clocks(execution, at_start):
         robot = robots[event]

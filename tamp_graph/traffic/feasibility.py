@@ -59,6 +59,7 @@ def is_tied(terms: _Terms) -> bool:
 
 
 def _starts_too_close(traffic: Traffic) -> str | None:
+    """Report two robots that start too close together, unless both are halted."""
     fleet = *traffic.problem.robots, *traffic.problem.halted
     names = [robot.name for robot in fleet]
     starts = [robot.node for robot in fleet]
@@ -69,7 +70,8 @@ def _starts_too_close(traffic: Traffic) -> str | None:
             pair = f"{names[other]} and {names[robot]}"
             verb = "both start" if start == starts[other] else "start"
             return f"{pair} {verb} {_together(traffic, starts[other], start)}. Move one of them."
-        near |= dict.fromkeys(traffic.conflicts.near(vertex).tolist(), robot)
+        if robot < len(traffic.starts):
+            near |= dict.fromkeys(traffic.conflicts.near(vertex).tolist(), robot)
     return None
 
 

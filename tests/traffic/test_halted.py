@@ -3,6 +3,10 @@
 import pytest
 
 from tamp_graph import Planner, Site
+from tamp_graph.checker.bodies import Bodies
+from tamp_graph.checker.collisions import check_schedule
+from tamp_graph.checker.waits import check_apart, execute
+from tamp_graph.errors import InvalidPlanError
 from tests.driving import planned
 from tests.engines import schedule_by
 from tests.sites import grid, grid_spec, with_radius
@@ -76,3 +80,35 @@ def test_a_halted_robots_node_is_kept_clear_of_though_it_is_open():
     assert planned(site, "end(a)", halt=["r2"], at={"r1": (0, 0)}).cost == 5
     assert "r1 and r2 both start" in planned(site, "end(a)", halt=["r2"]).reason
     assert planned(site, "home", halt=["r2"], at={"r1": (0, 0)}).status == "infeasible"
+
+
+@both_objectives
+@pytest.mark.parametrize(("radius", "second"), [(0, (6, 3)), (0.7, (7, 3))])
+def test_halted_robots_that_touch_each_other_stop_nobody(minimize, radius, second):
+    spec = grid_spec(" ".join(["." * 13] * 3 + ["..1...2...a.."] + ["." * 13] * 3))
+    spec["robots"]["r3"] = [2, 5]
+    planner = Planner(with_radius(spec, radius) if radius else Site.from_dict(spec))
+    options = {"collision_free": True, "minimize": minimize, "at": {"r3": second}}
+    plan = planner.plan("end(a, r1)", halt=["r2", "r3"], **options)
+    assert plan.status == "optimal"
+    assert plan.cost > 8
+    assert planner.plan("end(a, r1)", halt=["r2"], **options).status == "infeasible"
+    assert planner.plan("home", halt=["r1", "r2", "r3"], **options).status == "optimal"
+
+
+@pytest.mark.parametrize("field", ["schedule", "waits"])
+@pytest.mark.parametrize("hit", ["r2", "r4"])
+def test_the_checker_keeps_others_off_halted_robots_that_share_a_node(field, hit):
+    bodies = Bodies(grid("1....").map)
+    still = {"r2": (1, 0), "r3": (1, 0), "r4": (3, 0)}
+
+    def check(path):
+        paths = {"r1": path} | {robot: [at] for robot, at in still.items()}
+        if field == "waits":
+            check_apart(bodies, paths, execute(paths, {}), still)
+        else:
+            check_schedule(bodies, paths, {robot: (own * 2)[:2] for robot, own in paths.items()}, still)
+
+    check([(2, 0)])
+    with pytest.raises(InvalidPlanError, match=r"r1 and r[23]" if hit == "r2" else "r1 and r4"):
+        check([(2, 0), still[hit]])
