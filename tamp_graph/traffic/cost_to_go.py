@@ -14,6 +14,7 @@ from tamp_graph.maps.grid import GridMap
 from tamp_graph.paths.network import Network
 from tamp_graph.paths.roadmap import Closure
 from tamp_graph.problem.itineraries import Itinerary, may_end
+from tamp_graph.problem.model import RobotState
 from tamp_graph.runtime.background import run_on_all_cores
 from tamp_graph.runtime.compiled import kernel
 from tamp_graph.runtime.tiering import require_compiled
@@ -95,7 +96,8 @@ class CostToGoCache:
     def of(self, robot: int, itinerary: Itinerary, to_end: np.ndarray | None = None) -> CostToGo:
         """Return a robot's cost-to-go table, or raise TooLarge. `to_end` is its last row, if known."""
         rows = len(itinerary.activities) + 1
-        return self._keep(_key(robot, itinerary), rows, lambda: self._make(robot, itinerary, to_end))
+        state = self._traffic.problem.robots[robot]
+        return self._keep(_key(robot, itinerary), rows, lambda: self.make(state, itinerary, to_end))
 
     def distances_to(self, nodes: np.ndarray, avoided: frozenset[str]) -> np.ndarray:
         """Give every node's distance to the nearest of these nodes."""
@@ -144,7 +146,8 @@ class CostToGoCache:
                 to_end.update(zip(ends_of, rows))
         return to_end
 
-    def _make(self, robot: int, itinerary: Itinerary, to_end: np.ndarray | None) -> CostToGo:
+    def make(self, state: RobotState, itinerary: Itinerary, to_end: np.ndarray | None) -> CostToGo:
+        """Compute a table for a robot in any state, and do not keep it."""
         traffic = self._traffic
         if (len(itinerary.activities) + 1) * traffic.map.size > limits.ROUTE_TABLE_CELLS:
             raise TooLarge
@@ -168,11 +171,11 @@ class CostToGoCache:
         stops = [activity.stop for activity in itinerary.activities]
         own_limits, dwells = _NO_LIMITS, [stop.dwell for stop in stops]
         if traffic.has_limits:
-            own_limits, dwells = stage_limits(traffic, robot, stops, to_go)
+            own_limits, dwells = stage_limits(traffic, state, stops, to_go)
         return CostToGo(
-            int(traffic.starts[robot]),
-            1 / traffic.speeds[robot],
-            traffic.paced_costs(traffic.speeds[robot]),
+            int(state.node),
+            1 / state.speed,
+            traffic.paced_costs(state.speed),
             traffic.drivable(itinerary.avoided),
             to_go,
             np.cumsum([0, *map(len, places)]),
@@ -180,7 +183,7 @@ class CostToGoCache:
             np.cumsum([0.0, *reversed(dwells)])[::-1].copy(),
             ends[:0] if len(ends) > _FEW_ENDS else ends,
             own_limits,
-            Drain.of(traffic.problem.robots[robot]),
+            Drain.of(state),
         )
 
     def _reversed(self, avoided: frozenset[str]) -> Network:

@@ -85,6 +85,8 @@ class TrafficSearch:
         self.allocation = Allocation(problem, preferring, routes.paths, routes.activities)
         self.stuck = set(range(len(problem.robots)))
         """The robots that no engine has yet found a way for, from these routes or others of their worth."""
+        self.grown: PathTable | None = None
+        """The trips that token passing found, which may lack jobs, until reinsertion takes them up."""
         self.moves = sum(map(len, routes.paths))
         traffic.budget.keep_back(_seconds_to_check(traffic, [len(path) for path in routes.paths]))
         if self.moves * (_WORK_A_MOVE + traffic.conflicts.mean_degree) > _WORK_WORTH_COMPILING:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.problem.itineraries import Itinerary
+from tamp_graph.problem.model import RobotState
+from tamp_graph.problem.routes import Activity
 from tamp_graph.runtime.background import run_watched
 from tamp_graph.traffic.adg import ActionDependencyGraph
 from tamp_graph.traffic.claims import Claims, legs_just_in_time
@@ -38,6 +40,8 @@ _TOLERANCE = 4  # steps
 _RETIMINGS_AT_FIRST = 20
 _RETIMINGS_A_SUCCESS = 4
 _MOST_LABELS = 3_000_000
+_BRIEF_LABELS = 20_000
+_BRIEF_LABELS_A_STEP = 60
 _LEAST_LABELS_A_SECOND = 300_000
 
 
@@ -167,6 +171,39 @@ class PathTable:
         self._earliest = min(self._earliest, start_time)
         return True
 
+    def divert(
+        self, robot: int, step: int, onward: Itinerary, ends: np.ndarray, *, minimize_time: bool
+    ) -> bool:
+        """Keep a robot's trip until it reaches a step, and go on by another itinerary to one of these nodes.
+
+        Returns False, and changes nothing, if no such trip is found.
+        """
+        trip = self.trips[robot]
+        made = self.itineraries[robot].activities[: trip.stop_steps.searchsorted(step)]
+        state = self._state_at(robot, step, made)
+        cost_to_go = self.costs_to_go.make(state, onward, self.costs_to_go.distances_to(ends, onward.avoided))
+        cost_to_go = cost_to_go._replace(ends=ends) if len(ends) == 1 else cost_to_go
+        arrival = trip.arrives.item(step - 1) if step else 0.0
+        self._reserved.remove(robot)
+        try:
+            query = SippQuery(minimize_time, arrival, 1.0, self.count, math.inf, math.inf)
+            if rest := self._search_with(cost_to_go, query):
+                trip = self.traffic.spliced(trip, step, rest)
+                self.assign(robot, onward._replace(activities=made + onward.activities))
+        finally:
+            self.insert(robot, trip)
+        return rest is not None
+
+    def _state_at(self, robot: int, step: int, made: list[Activity]) -> RobotState:
+        """Give a robot's node and charge as it reaches a step of its trip, having made these stops."""
+        trip = self.trips[robot]
+        state = self.traffic.problem.robots[robot]._replace(node=trip.nodes.item(step))
+        if not state.battery:
+            return state
+        charges = [at for at, activity in zip(trip.stop_steps.tolist(), made) if activity.stop.charges]
+        driven = self.traffic.adjacency.costs[trip.arcs[max(charges, default=0) : step]].sum()
+        return state._replace(charge=(1.0 if charges else state.charge) - float(driven) / state.battery.range)
+
     def overrunning(self, robot: int) -> Trip | None:
         """Find the soonest trip for a robot that has none, if it may be late and run its battery down."""
         query = SippQuery(True, 0.0, 1.0, self.count, math.inf, math.inf)
@@ -201,10 +238,14 @@ class PathTable:
         self._reserved.add(self.count + robot, Reservation(vertex, np.array([-np.inf]), np.array([until])))
 
     def _search(self, robot: int, query: SippQuery, *, may_overrun: bool = False) -> Trip | None:
-        traffic = self.traffic
         cost_to_go = self.costs_to_go.of(robot, self.itineraries[robot])
         if may_overrun or robot in self.may_overrun:
             cost_to_go = cost_to_go.without_deadlines_or_reserve()
+        return self._search_with(cost_to_go, query)
+
+    def _search_with(self, cost_to_go: CostToGo, query: SippQuery) -> Trip | None:
+        """Search exactly for a while, and then roughly. A hasty table under limits soon gives that up too."""
+        traffic = self.traffic
         steps = cost_to_go.to_go.item(0, cost_to_go.start) / traffic.problem.roadmap.mean_step
         query = query._replace(haste=1.0) if self._hasty else query
         labels, labels_a_step, inflation = (_HASTY if self._hasty else _CAREFUL)[query.minimize_time]
@@ -212,7 +253,9 @@ class PathTable:
         if last == OUT_OF_LABELS:
             tolerance = _TOLERANCE * traffic.problem.roadmap.mean_step
             rough = query._replace(inflation=inflation, tolerance=tolerance)
-            last = self._run_sipp(cost_to_go, rough, _MOST_LABELS)
+            is_brief = self._hasty and traffic.has_limits
+            most = _BRIEF_LABELS + _BRIEF_LABELS_A_STEP * steps if is_brief else math.inf
+            last = self._run_sipp(cost_to_go, rough, int(min(_MOST_LABELS, most)))
         return self._trip_to(last, cost_to_go.start) if last > 0 else None
 
     def _run_sipp(self, cost_to_go: CostToGo, query: SippQuery, labels: int) -> int:
@@ -229,6 +272,7 @@ class PathTable:
             cost_to_go,
             query,
             self._labels[:labels],
+            np.zeros(cost_to_go.to_go.shape, np.int32),
             stop,
         )
         if labels < _LEAST_LABELS_A_SECOND * traffic.budget.left:

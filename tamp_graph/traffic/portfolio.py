@@ -6,6 +6,7 @@ if it breaks one.
 """
 
 import random
+from contextlib import nullcontext
 
 from tamp_graph.errors import joined
 from tamp_graph.mission.syntax import literals
@@ -32,7 +33,7 @@ from tamp_graph.traffic.lns import MapfLns
 from tamp_graph.traffic.pibt import pibt
 from tamp_graph.traffic.prioritized import plan_in_order
 from tamp_graph.traffic.proofs import prove_cheapest, prove_in_time
-from tamp_graph.traffic.repair import reinsert, relocate, reroute
+from tamp_graph.traffic.repair import for_a_share, grow, reinsert, relocate, reroute
 from tamp_graph.traffic.target_swapping import swap_targets
 from tamp_graph.traffic.timing import keeps_limits
 from tamp_graph.traffic.trips import Trips
@@ -47,6 +48,7 @@ _LEAST_ROBOTS_IN_A_CROWD = 8
 _HARMLESS_DELAY = 1.05
 _DEAR = 1.02
 _SHARE_FOR_LNS = 0.5  # of the time left, once there is a schedule to fall back on
+_SHARE_FOR_WHOLE_TRIPS = 0.25
 _PATIENCE = 5.0  # seconds for another schedule, once there is one
 _RESTARTS = 6
 _FAILURES_IN_A_RESTART = 20
@@ -88,6 +90,12 @@ def _prioritized(search: TrafficSearch, fixed: Trips | None = None) -> None:
     search.stuck = search.stuck and stuck
     if not stuck:
         search.offer_table(table)
+
+
+def _whole_trips(search: TrafficSearch) -> None:
+    """Plan one robot at a time. Most of the time is kept for any trips that token passing has found."""
+    with for_a_share(search, _SHARE_FOR_WHOLE_TRIPS) if search.grown else nullcontext():
+        _prioritized(search)
 
 
 def _shortest_trips(search: TrafficSearch, rng: random.Random | None = None) -> None:
@@ -223,6 +231,10 @@ def _has_long_timed_trips(search: TrafficSearch) -> bool:
     return search.problem.timed and search.has_many_moves
 
 
+def _has_many_jobs_to_schedule(search: TrafficSearch) -> bool:
+    return bool(search.stuck) and search.has_many_moves and "jobs" in search.problem.features
+
+
 def _is_a_stuck_crowd(search: TrafficSearch) -> bool:
     return bool(search.stuck) and len(search.problem.robots) >= _LEAST_ROBOTS_IN_A_CROWD
 
@@ -251,8 +263,9 @@ def _has_time_for_lns(search: TrafficSearch) -> bool:
 
 ENGINES: tuple[Engine[TrafficSearch], ...] = (
     Engine("target_swapping", _target_swapping, _ANY_ORDER, pays=_may_swap_targets),
-    Engine("shortest_trips", _shortest_trips, pays=_has_long_timed_trips),
-    Engine("prioritized", _prioritized, pays=lambda s: s.problem.timed or bool(s.stuck), patience=_PATIENCE),
+    Engine("token_passing", grow, fits=_has_resources, pays=_has_many_jobs_to_schedule),
+    Engine("shortest_trips", _shortest_trips, pays=lambda s: _has_long_timed_trips(s) and not s.grown),
+    Engine("prioritized", _whole_trips, pays=lambda s: s.problem.timed or bool(s.stuck), patience=_PATIENCE),
     Engine("pibt", _pibt, _ANY_ORDER, pays=_is_a_stuck_crowd),
     Engine(
         "quick_timed_search",

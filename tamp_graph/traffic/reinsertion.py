@@ -10,6 +10,7 @@ import random
 from collections.abc import Callable, Iterable, Sequence
 
 from tamp_graph.problem.goals import Task
+from tamp_graph.problem.itineraries import Itinerary
 from tamp_graph.problem.routes import Activity
 from tamp_graph.traffic.path_table import PathTable
 from tamp_graph.traffic.prioritized import plan_in_order
@@ -27,9 +28,14 @@ _ROUNDING = 1e-9
 
 
 class Reinsertion:
-    """Revises the itineraries of a path table, and passes each schedule with all required jobs to `offer`."""
+    """Revises the itineraries of a path table, and passes each schedule with all required jobs to `offer`.
 
-    def __init__(self, table: PathTable, offer: Callable[[PathTable], object]) -> None:
+    The required jobs are those of the `routed` itineraries, which have decided the mission's choices.
+    """
+
+    def __init__(
+        self, table: PathTable, routed: Sequence[Itinerary], offer: Callable[[PathTable], object]
+    ) -> None:
         self._table = table
         self._offer = offer
         self._problem = problem = table.traffic.problem
@@ -37,8 +43,8 @@ class Reinsertion:
             Reviser(table.traffic, table.costs_to_go, robot, itinerary)
             for robot, itinerary in enumerate(table.itineraries)
         ]
-        routed = {task for robot in range(table.count) for task in self._jobs_of(robot)}
-        self._jobs = [task for task in problem.tasks if task.worth or task in routed]
+        chosen = {activity.task.job for itinerary in routed for activity in itinerary.activities} - {None}
+        self._jobs = [task for task in problem.tasks if task.worth or task.job in chosen]
         self._rng = random.Random(0)
 
     @property

@@ -58,22 +58,26 @@ class Reviser:
                 if (stats := self.estimate(revised, with_battery=False)).feasible:
                     yield stats, revised
 
-    def with_charges(self, activities: list[Activity]) -> list[list[Activity]]:
-        """List the feasible ways to keep the charges, or to drop, add or move one. The best come first."""
+    def with_charges(self, activities: list[Activity], made: int = 0) -> list[list[Activity]]:
+        """List the feasible ways to keep the charges, or to drop, add or move one. The best come first.
+
+        The first `made` activities stay as they are.
+        """
         choices = [activities]
         if self._state.battery:
-            charges = (place for place, activity in enumerate(activities) if activity.stop.charges)
+            charges = (place for place in range(made, len(activities)) if activities[place].stop.charges)
             choices += [activities[:place] + activities[place + 1 :] for place in charges]
-            choices += [more for fewer in choices for more in self._with_another_charge(fewer)]
+            choices += [more for fewer in choices for more in self._with_another_charge(fewer, made)]
         ranks = {}
         for choice in dict.fromkeys(map(tuple, choices)):
             if (stats := self.estimate(choice)).feasible:
                 ranks[choice] = stats.duration if self._problem.timed else 0, stats.distance, len(choice)
         return [list(choice) for choice in sorted(ranks, key=ranks.__getitem__)]
 
-    def _with_another_charge(self, activities: list[Activity]) -> Iterator[list[Activity]]:
+    def _with_another_charge(self, activities: list[Activity], made: int) -> Iterator[list[Activity]]:
         stops = [self._start, *(activity.stop for activity in activities)]
-        for place, (before, after) in enumerate(zip(stops, [*stops[1:], None])):
+        for place, (before, after) in enumerate(pairwise([*stops[made:], None]), made):
+            assert before
             detours = {
                 task: self._leg(before, task.stops[0]) + self._leg(task.stops[0], after)
                 for task in self._problem.charges

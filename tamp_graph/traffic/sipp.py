@@ -13,6 +13,7 @@ import numpy as np
 
 from tamp_graph.runtime.compiled import inlined, inner_kernel, kernel, record_type
 from tamp_graph.runtime.lookup import is_among
+from tamp_graph.runtime.references import by_reference
 from tamp_graph.traffic.conflict_graph import NONE, ConflictGraph
 from tamp_graph.traffic.cost_to_go import CostToGo
 from tamp_graph.traffic.reservations import ReservationArrays
@@ -45,7 +46,7 @@ class SippQuery(NamedTuple):
     minimize_time: bool
     """Time counts first, and otherwise distance."""
     start_time: float
-    """When the robot may begin. Before 0, it has a head start."""
+    """When the robot may begin. Before 0, it has a head start. After 0, it has just reached its start."""
     time_scale: float
     """The share of their true time that its moves and stops take."""
     owner_limit: int
@@ -82,18 +83,22 @@ def best_trip(
     cost_to_go: CostToGo,
     query: SippQuery,
     labels: np.ndarray,
+    newest: np.ndarray,
     stop: np.ndarray,
 ) -> int:
     """Run SIPP, and return the best trip's last label, or 0 if there is none, or OUT_OF_LABELS.
 
-    Setting `stop[0]` ends it as if the labels had run out.
+    `newest` is zeros in the shape of `to_go`. Setting `stop[0]` ends it as if the labels had run out.
     """
     scale = cost_to_go.to_go[0, cost_to_go.start] + (adjacency.costs[0] if len(adjacency.costs) else 1.0)
     scale = scale * cost_to_go.pace + cost_to_go.dwells[0] if query.minimize_time else scale
-    newest = np.zeros(cost_to_go.to_go.shape, np.int32)
     holding_time = _holding_time(conflicts, table, cost_to_go, query)
-    search = _SippSearch(cost_to_go, query, labels, newest, holding_time, 10 * _ROUNDING * scale)
-    until = _first_taken(table, conflicts.of_node[cost_to_go.start], query.owner_limit)
+    search = by_reference(
+        _SippSearch(cost_to_go, query, labels, newest, holding_time, 10 * _ROUNDING * scale)
+    )
+    ground = by_reference(adjacency), by_reference(conflicts), by_reference(table)
+    since = query.start_time if query.start_time > 0 else -np.inf
+    until = _first_taken(table, conflicts.of_node[cost_to_go.start], since, query.owner_limit)
     if until < query.start_time or holding_time == np.inf or scale == np.inf:
         return 0
     _write(labels[1], query.start_time, 0.0, 0.0, until, cost_to_go.start, 0, NONE, 0)
@@ -112,7 +117,7 @@ def best_trip(
             and label.safe_until == np.inf
         ):
             return index
-        count = _expand(adjacency, conflicts, table, search, index, count)
+        count = _expand(*ground, search, index, count)
         if count == len(labels) or stop[0]:
             return OUT_OF_LABELS
         for new in range(made, count):
@@ -131,7 +136,9 @@ def _expand(
     count: int,
 ) -> int:
     """Add the labels that follow from one, and return how many there are then."""
-    cost_to_go, query, labels = search[:3]
+    cost_to_go = search.cost_to_go
+    query = search.query
+    labels = search.labels
     label = search.labels[index]
     node, stage, now, until = label.node, label.stage, label.time, label.safe_until
     if _may_do_activity(cost_to_go, stage, node):
@@ -168,7 +175,9 @@ def _drive(
     count: int,
 ) -> int:
     """Add a label for each safe interval that an arc leads to, with this charger taken too, or NONE."""
-    cost_to_go, query, labels = search[:3]
+    cost_to_go = search.cost_to_go
+    query = search.query
+    labels = search.labels
     label = labels[index]
     head = adjacency.heads[arc]
     seconds = cost_to_go.paced_costs[arc] * cost_to_go.pace * query.time_scale
@@ -195,7 +204,9 @@ def _drive(
 @inner_kernel
 def _keeps_stage_limits(table: ReservationArrays, search: _SippSearch, parent: int, index: int) -> bool:
     """Time an activity's label by its window and the battery, and tell whether the activity may be made."""
-    cost_to_go, query, labels = search[:3]
+    cost_to_go = search.cost_to_go
+    query = search.query
+    labels = search.labels
     before = labels[parent]
     label = labels[index]
     limits = cost_to_go.limits[before.stage]
@@ -208,7 +219,8 @@ def _keeps_stage_limits(table: ReservationArrays, search: _SippSearch, parent: i
         if limits.charger != NONE and not before.has_charger:
             if before.distance > 0:
                 return False
-            label.safe_until = min(label.safe_until, _first_taken(table, limits.charger, query.owner_limit))
+            taken = _first_taken(table, limits.charger, -np.inf, query.owner_limit)
+            label.safe_until = min(label.safe_until, taken)
     label.time = max(before.time, limits.earliest) + dwell * query.time_scale
     return label.time <= limits.latest
 
@@ -270,9 +282,10 @@ def _earliest_departure(
 
 
 @inner_kernel
-def _first_taken(table: ReservationArrays, vertex: int, owner_limit: int) -> float:
+def _first_taken(table: ReservationArrays, vertex: int, since: float, owner_limit: int) -> float:
+    """Find when the first interval begins that is not over by the time `since`."""
     at = table.first[vertex]
-    while at and table.intervals[at].owner >= owner_limit:
+    while at and (table.intervals[at].owner >= owner_limit or table.intervals[at].end <= since):
         at = table.intervals[at].next
     return table.intervals[at].begin if at else np.inf
 
@@ -314,7 +327,9 @@ def _write(
 @inner_kernel
 def _admit(conflicts: ConflictGraph, table: ReservationArrays, search: _SippSearch, index: int) -> bool:
     """Keep a label unless it breaks the query's limits or another in its safe interval dominates it."""
-    cost_to_go, query, labels = search[:3]
+    cost_to_go = search.cost_to_go
+    query = search.query
+    labels = search.labels
     new = search.labels[index]
     to_go = cost_to_go.to_go[new.stage, new.node]
     if to_go == np.inf or new.distance + to_go > query.most_distance:
@@ -352,7 +367,8 @@ def _finish_bound(
     conflicts: ConflictGraph, table: ReservationArrays, search: _SippSearch, index: int
 ) -> float:
     """Bound when a trip through this label could end, given when its next stations are free."""
-    cost_to_go, query = search[:2]
+    cost_to_go = search.cost_to_go
+    query = search.query
     label = search.labels[index]
     time = label.time
     to_go = cost_to_go.to_go[label.stage, label.node]

@@ -47,10 +47,9 @@ class Drain(NamedTuple):
 
 
 def stage_limits(
-    traffic: Traffic, robot: int, stops: Sequence[TaskStop], to_go: np.ndarray
+    traffic: Traffic, state: RobotState, stops: Sequence[TaskStop], to_go: np.ndarray
 ) -> tuple[np.ndarray, list[float]]:
     """Give the limits of each stage, and the least seconds that each stop takes."""
-    state = traffic.problem.robots[robot]
     beyond = [_span(to_go[stage + 1, stop.nodes(traffic.site)]) for stage, stop in enumerate(stops)]
     dwells = _least_dwells(Drain.of(state), stops, to_go.item(0, state.node), beyond)
     due = widened(traffic.problem.finish_by)

@@ -102,6 +102,20 @@ class Traffic:
         """Give the time that a robot takes on each of these arcs."""
         return self.paced_costs(self.speeds[robot])[arcs] / self.speeds[robot]
 
+    def spliced(self, trip: Trip, step: int, rest: Trip) -> Trip:
+        """Join a trip, until it reaches a step, to another that sets out from there."""
+        made = trip.stop_steps.searchsorted(step)
+        return Trip(
+            np.append(trip.nodes[:step], rest.nodes),
+            np.append(trip.arcs[:step], rest.arcs),
+            np.append(trip.leaves[:step], rest.leaves),
+            np.append(trip.arrives[:step], rest.arrives),
+            np.append(trip.stop_steps[:made], step + rest.stop_steps),
+            float(self.adjacency.costs[trip.arcs[:step]].sum()) + rest.distance,
+            rest.finish,
+            np.append(trip.served[:made], rest.served),
+        )
+
     def one_by_one(self, robots: Iterable[int], moves: Iterable[tuple[int, int]]) -> Trips:
         """Build trips, as yet without stops, from (robot, node reached) moves made one at a time."""
         nodes = {robot: [self.starts[robot]] for robot in robots}
