@@ -27,7 +27,7 @@ from tests.traffic.test_schedules import shuffled
 LIMIT = 1000
 TICK = 1e-3
 MOST_TICKS_LATE = 100
-IN_ONE_PIECE = {"quick_astar", "quick_subset_dp", "hardest_task", "held_karp", "start_lns"}
+IN_ONE_PIECE = {"quick_astar", "quick_subset_dp", "quick_label_dp", "hardest_task", "held_karp", "start_lns"}
 """These count their own work, and never do much."""
 
 
@@ -82,6 +82,8 @@ def work_for(engine):
     if engine in ("circulation", "subset_dp", "single_robot_astar"):
         count = 30 if engine == "single_robot_astar" else 9
         return warehouse(rng, 1 if engine == "single_robot_astar" else 3, 20), loads(rng, count, 20)
+    if engine in ("window_bounds", "relaxed_subset_dp", "label_dp"):
+        return warehouse(rng, 3, 20), f"{loads(rng, 12, 20)} and finish_by(5000)"
     site = rooms(rng, 22)
     return site, visit_all(site)
 
