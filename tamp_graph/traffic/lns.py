@@ -99,6 +99,8 @@ class MapfLns:
         size = max(len(robots), self._rng.choice(_NEIGHBOURHOOD_SIZES))
         for member in robots:
             trip = table.alone(member) if rng.random() < 0.8 else table.trips[member]
+            if table.traffic.has_limits and rng.random() < 0.5:
+                trip = _a_moment_sooner(table.trips[member])
             others = [other for other in table.conflicting(member, trip) if other not in robots]
             robots += rng.sample(others, min(len(others), size - len(robots)))
         if rng.random() < 0.3:
@@ -155,6 +157,11 @@ class MapfLns:
         finishes = sum(trip.finish**2 + trip.served @ trip.served for trip in trips.values())
         sums = lateness, _distance(trips), finishes
         return tuple(float(f"{value:.11g}") for value in sums)
+
+
+def _a_moment_sooner(trip: Trip) -> Trip:
+    """Begin each move just too soon, so that the trip conflicts with those that it waits for."""
+    return trip._replace(leaves=trip.leaves * (1 - _ROUNDING))
 
 
 def _distance(trips: Trips) -> float:

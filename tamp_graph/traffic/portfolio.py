@@ -43,7 +43,7 @@ _STATES_FOR_A_QUICK_PROOF = 4000
 _STATES_FOR_A_PROOF = 400_000
 _LABELS_FOR_A_QUICK_PROOF = 20_000
 _LABELS_FOR_A_PROOF = 1_500_000
-_TASKS_IN_A_RELAXED_PROOF = 12
+_FEW_TASKS = 12
 _LEAST_ROBOTS_IN_A_CROWD = 8
 _HARMLESS_DELAY = 1.05
 _DEAR = 1.02
@@ -232,7 +232,8 @@ def _has_long_timed_trips(search: TrafficSearch) -> bool:
 
 
 def _has_many_jobs_to_schedule(search: TrafficSearch) -> bool:
-    return bool(search.stuck) and search.has_many_moves and "jobs" in search.problem.features
+    is_large = search.has_many_moves or len(search.problem.tasks) > _FEW_TASKS
+    return bool(search.stuck) and is_large and "jobs" in search.problem.features
 
 
 def _is_a_stuck_crowd(search: TrafficSearch) -> bool:
@@ -297,7 +298,7 @@ ENGINES: tuple[Engine[TrafficSearch], ...] = (
         lambda s: prove_cheapest(s, _STATES_FOR_A_PROOF),
         _UNTIMED,
         fits=_may_prove_untimed,
-        pays=lambda s: not _has_resources(s) or len(s.problem.tasks) <= _TASKS_IN_A_RELAXED_PROOF,
+        pays=lambda s: not _has_resources(s) or len(s.problem.tasks) <= _FEW_TASKS,
     ),
     Engine(
         "timed_search",

@@ -36,7 +36,7 @@ def grow(search: TrafficSearch) -> None:
     finally:
         if not passing.lacking:
             search.offer_table(table)
-    if all(task.job is not None for task in passing.lacking):
+    if search.has_many_moves and all(task.job is not None for task in passing.lacking):
         search.grown = table
     search.traffic.budget.require_time()
 

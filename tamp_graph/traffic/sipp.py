@@ -377,6 +377,8 @@ def _finish_bound(
     has_limits = len(cost_to_go.limits) > 0
     if has_limits:
         finish = max(finish, cost_to_go.limits[label.stage].soonest)
+        if cost_to_go.limits[label.stage].next_charge != NONE and not label.has_charger:
+            finish = max(finish, _finish_after_queueing(conflicts, table, search, index))
     for activity in range(label.stage, min(label.stage + _ACTIVITIES_AHEAD, len(cost_to_go.to_go) - 1)):
         if cost_to_go.first[activity + 1] - cost_to_go.first[activity] > _STATION_NODES:
             break
@@ -399,6 +401,35 @@ def _finish_bound(
             return np.inf
         finish = max(finish, time + to_go * pace + cost_to_go.dwells[activity + 1] * query.time_scale)
     return finish
+
+
+@inner_kernel
+def _finish_after_queueing(
+    conflicts: ConflictGraph, table: ReservationArrays, search: _SippSearch, index: int
+) -> float:
+    """Estimate when a trip could end if its next charger is taken when it gets there, or else give -inf.
+
+    It may be over by the time to cross that charger, which keeps the search from trying every way to wait.
+    """
+    cost_to_go = search.cost_to_go
+    query = search.query
+    label = search.labels[index]
+    limits = cost_to_go.limits[label.stage]
+    charge = limits.next_charge
+    pace = cost_to_go.pace * query.time_scale
+    is_wide = limits.charger != NONE
+    vertex = limits.charger if is_wide else conflicts.of_node[cost_to_go.nodes[cost_to_go.first[charge]]]
+    away = max(0.0, cost_to_go.to_go[label.stage, label.node] - limits.beyond_charge) * (1 - _ROUNDING)
+    work = (cost_to_go.dwells[label.stage] - cost_to_go.dwells[charge]) * query.time_scale
+    arrives = label.time + away * pace + work
+    dwell = (label.spent + away) * cost_to_go.drain.charge_pace * query.time_scale
+    begins = _safe_interval(table, vertex, arrives, dwell, query.owner_limit)[0]
+    if begins == arrives:
+        return -np.inf
+    onward = limits.beyond_charge * pace
+    if begins + dwell + (0.0 if is_wide else onward) > cost_to_go.limits[charge + 1].due:
+        return np.inf
+    return begins + dwell + onward + cost_to_go.dwells[charge + 1] * query.time_scale
 
 
 @inner_kernel

@@ -111,6 +111,18 @@ def test_an_early_robot_keeps_out_of_a_lane_that_another_needs(monkeypatch, mini
     assert (plan.cost, plan.makespan, stops_of(plan, "r2")) == (10, 61, [("work", "b", 8)])
 
 
+@both_objectives
+def test_an_early_robot_holds_nobody_up_if_it_can_wait_at_its_start(minimize):
+    """Each robot starts and ends in a bay of its own, so any order of them costs the same distance."""
+    for seed in range(12):
+        rng = random.Random(seed)
+        site = site_of("1#2#3#4 ....... .a#b#c. ....... 5#6#7#8", dwell=2)
+        openings = {robot: rng.choice([0, 200 * number]) for number, robot in enumerate(site.robots, 2)}
+        jobs = (f"work({rng.choice('abc')}, {robot}, after={after})" for robot, after in openings.items())
+        plan = planned(site, " and ".join(jobs) + " and home", minimize=minimize)
+        assert all(plan.robots[robot].duration < after + 150 for robot, after in openings.items()), seed
+
+
 def test_an_early_robot_steps_aside_and_comes_back(monkeypatch):
     schedule_by(monkeypatch, "prioritized")
     site = site_of("####.#### 2...a1..b")
