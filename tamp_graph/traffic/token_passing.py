@@ -53,9 +53,8 @@ class TokenPassing:
         for robot in robots:
             self._divert(robot, [], self._rests[robot])
         turns = {robot: self._turn(robot) for robot in robots}
-        while turns := {robot: turn for robot, turn in turns.items() if turn}:
-            robot = min(turns, key=lambda robot: turns[robot][0])
-            task = turns[robot][1]
+        while asking := [(turn[0], robot, turn[1]) for robot, turn in turns.items() if turn]:
+            _, robot, task = min(asking)
             if not self._take(robot, task):
                 self._to_do[robot] = [each for each in self._to_do[robot] if each.task is not task]
                 if task.job is not None and (other := self._hand_over(task)) is not None:
@@ -176,7 +175,9 @@ class TokenPassing:
             allowed = may_end(site, itinerary.conditions)
             clear = allowed & ((user == _NOBODY) | (user == robot))
             anywhere = np.flatnonzero(clear if clear.any() else allowed)
-            rests.append([np.array([start]), anywhere] if clear[start] and len(anywhere) > 1 else [anywhere])
+            rests.append(
+                [np.array([start], np.int64), anywhere] if clear[start] and len(anywhere) > 1 else [anywhere]
+            )
         return rests
 
 
