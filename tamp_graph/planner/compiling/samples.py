@@ -98,7 +98,7 @@ def _exact_routing() -> None:
 
 
 def _routing_within_limits() -> None:
-    with _briefly() as monitor:
+    with SearchMonitor(Budget()) as monitor:
         data = ProblemData(DistanceMatrix(_problem(_hall(), _WINDOWS), monitor))
         search = RoutingSearch(data, monitor, lambda: True, hasty=True)
         next(engine for engine in routing.ENGINES if engine.name == "insertion").run(search)
