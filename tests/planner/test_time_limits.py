@@ -113,7 +113,7 @@ def test_a_traffic_engine_ends(monkeypatch, clock, engine):
     site, mission = shuffled(".... .... .... ....", 10, 0)
     if engine.name == "target_swapping":
         mission = " and ".join(f"end({region})" for region in site.regions)
-    if engine.name in ("quick_timed_search", "reinsertion", "rerouting", "timed_search"):
+    if engine.name in ("token_passing", "quick_timed_search", "reinsertion", "rerouting", "timed_search"):
         site, mission = shuffled(".... .... .... ....", 5, 0)
         mission += " and finish_by(100)"
     plan = cut_short(clock, site, mission, collision_free=True)

@@ -62,7 +62,7 @@ def test_a_problem_says_which_features_it_uses(mission, objective, features):
             "hardest_task assignment_bound insertion window_bounds lns_round start_lns held_karp "
             "circulation ng_route await_lns",
         ),
-        (TRAFFIC, "shortest_trips prioritized reinsertion restarts rerouting relocation lns"),
+        (TRAFFIC, "token_passing shortest_trips prioritized reinsertion restarts rerouting relocation lns"),
     ],
 )
 def test_exact_engines_stand_aside_for_a_feature_that_they_do_not_know(table, takers):
