@@ -29,6 +29,9 @@ from tamp_graph.runtime.search_monitor import SearchMonitor
 _SECONDS_A_STEP = 3e-6
 _SECONDS_A_NEW_STEP = 15e-6
 
+_Leg = tuple[float, list[int]]
+"""A leg's cost, and its nodes after the first."""
+
 
 class Tour(NamedTuple):
     """One robot's route, in a matrix's terms."""
@@ -156,21 +159,36 @@ class DistanceMatrix:
 
     def _spelled(self, robot: int, tour: Tour) -> tuple[list[int], list[float], list[int]]:
         """Give a tour's path, and the cost and the last step of each of its legs."""
-        closure = self.closures[self.arrays.group.item(robot)]
-        ahead: list[list[int] | np.ndarray] = [[self.points[point]] for point in tour.points]
         path = [self.points[robot]]
         costs = []
         steps = []
-        for leg, targets in enumerate([*ahead, self.classes[tour.final]]):
-            if self.ways and tour.ways:
-                cost = self.ways.arrays.distance.item(tour.ways[leg])
-                nodes = self.ways.path(robot, tour.points[leg - 1] if leg else robot, tour.ways[leg])
-            else:
-                cost, nodes = self._leg(closure, path[-1], targets) if len(targets) else (0.0, [])
+        for cost, nodes in self._by_ways(robot, tour) if tour.ways else self._by_shortest_paths(robot, tour):
             path += nodes
             costs.append(cost)
             steps.append(len(path) - 1)
         return path, costs, steps
+
+    def _by_ways(self, robot: int, tour: Tour) -> list[_Leg]:
+        assert self.ways
+        legs = zip([robot, *tour.points], tour.ways)
+        return [
+            (self.ways.arrays.distance.item(way), self.ways.path(robot, point, way)) for point, way in legs
+        ]
+
+    def _by_shortest_paths(self, robot: int, tour: Tour) -> list[_Leg]:
+        roadmap = self.problem.roadmap
+        closure = self.closures[self.arrays.group.item(robot)]
+        sources = [self.points[point] for point in (robot, *tour.points)]
+        ends = self.classes[tour.final]
+        if not self._few:
+            network = roadmap.network(closure)
+            legs = [network.leg(source, np.array([target])) for source, target in pairwise(sources)]
+            return [*legs, network.leg(sources[-1], ends) if len(ends) else (0.0, [])]
+        if not (tour.points or len(ends)):
+            return [(0.0, [])]
+        trees = roadmap.trees(closure, sources)
+        targets = [*sources[1:], int(ends[trees[-1].distances[ends].argmin()]) if len(ends) else sources[-1]]
+        return [(tree.distances.item(to), path_to(to, tree.predecessors)) for tree, to in zip(trees, targets)]
 
     def _score(self, tours: Sequence[Tour], legs: Sequence[list[float]]) -> Score:
         problem = self.problem
@@ -188,14 +206,6 @@ class DistanceMatrix:
         if self.ways and tour.ways:
             seconds = (self.ways.arrays.paced[list(tour.ways)] / robot.speed).tolist()
         return evaluate(robot, [activity.stop for activity in tour.activities], legs, seconds).duration
-
-    def _leg(self, closure: Closure, source: int, targets: list[int] | np.ndarray) -> tuple[float, list[int]]:
-        roadmap = self.problem.roadmap
-        if not self._few:
-            return roadmap.network(closure).leg(source, np.asarray(targets))
-        distances, predecessors = roadmap.trees(closure, [source])[0]
-        target = int(targets[0] if len(targets) == 1 else targets[distances[targets].argmin()])
-        return distances.item(target), path_to(target, predecessors)
 
     def _find_classes(self, goals: list[Goal], exact: bool) -> np.ndarray:
         """Group nodes by the end goals that they meet.

@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -55,6 +56,7 @@ class Task(Expression["Goal"]):
     """Above 0 if it may be left out. It then stands directly under the formula's outermost `and`."""
 
     @staticmethod
+    @lru_cache(4096)
     def visit(regions: tuple[str, ...], robot: int | None = None) -> "Task":
         """Make the task of passing through any one of these regions."""
         return Task((TaskStop(regions),), robot)
@@ -127,12 +129,16 @@ def forbidden(part: GoalFormula) -> End | Touch | None:
 
 
 def merge_choices(formula: GoalFormula) -> GoalFormula:
-    """Make `visit(a) or visit(b)` one goal, and likewise ends: a search then has fewer goals to track."""
+    """Make `visit(a) or visit(b)` one goal, and likewise ends: a search then has fewer goals to track.
+
+    No goal may stand twice under one `and`, as `join` sees to.
+    """
     if not isinstance(formula, And | Or):
         return formula
-    operands = [merge_choices(operand) for operand in formula.operands]
+    operands = [merge_choices(each) if type(each) in (And, Or) else each for each in formula.operands]
     if isinstance(formula, And):
-        return join(And, operands)
+        is_merged = len(operands) > 1 and all(type(each) not in (And, Or) for each in formula.operands)
+        return formula if is_merged else join(And, operands)
     choices: dict[tuple[bool, int | None], set[Place]] = {}
     rest: list[GoalFormula] = []
     for operand in operands:

@@ -11,13 +11,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from tamp_graph.mission.normal import FALSE, literal, normalise
-from tamp_graph.mission.syntax import (
-    FinishBy,
-    Formula,
-    chains,
-    conjuncts,
-    literals,
-)
+from tamp_graph.mission.syntax import Chain, FinishBy, Formula, conjuncts, literals
 from tamp_graph.paths.roadmap import Closure, Roadmap
 from tamp_graph.problem.goals import End, Goal, GoalFormula, Task, Touch, forbidden, merge_choices
 from tamp_graph.problem.rewriting import goal_formula
@@ -81,19 +75,23 @@ class Problem:
         """State a mission as a problem, from where the robots stand."""
         site = situation.site
         aboard = dict.fromkeys(site.robots, 0.0)
-        for chain in chains(mission):
-            if chain.kind == "drop" and chain.robot:
-                aboard[chain.robot] += chain.options.size
-        fleet = [
-            RobotState(name, node, *site.vehicle(name), situation.charges.get(name, 1.0), aboard[name])
-            for name, node in zip(site.robots, situation.starts)
-        ]
-        working = tuple(robot for robot in fleet if robot.name not in situation.halted)
-        halted = tuple(robot for robot in fleet if robot.name in situation.halted)
-        limits = (float(part.seconds) for part in conjuncts(mission) if type(part) is FinishBy)
-        finish_by = min(limits, default=math.inf)
+        finish_by = math.inf
+        for part in conjuncts(mission):
+            if type(part) is FinishBy:
+                finish_by = min(finish_by, float(part.seconds))
+            elif type(part) is Chain and part.kind == "drop" and part.robot:
+                aboard[part.robot] += part.options.size
+        working: list[RobotState] = []
+        halted: list[RobotState] = []
+        for name, node in zip(site.robots, situation.starts):
+            robot = RobotState(
+                name, node, *site.vehicle(name), situation.charges.get(name, 1.0), aboard[name]
+            )
+            (halted if name in situation.halted else working).append(robot)
         formula = goal_formula(situation, mission) if finish_by >= 0 else FALSE
-        return Problem(roadmap, working, formula, objective, situation.closed, finish_by, halted)
+        return Problem(
+            roadmap, tuple(working), formula, objective, situation.closed, finish_by, tuple(halted)
+        )
 
     def asking(self, formula: GoalFormula, objective: Objective | None = None) -> "Problem":
         """Make the same fleet's problem with another formula, and perhaps another objective."""
@@ -149,7 +147,7 @@ class Problem:
     @cached_property
     def worth(self) -> float:
         """The worth of all the jobs that may be left out."""
-        return math.fsum(task.worth for task in self.tasks)
+        return math.fsum(task.worth for task in self.tasks) if "worth" in self.features else 0.0
 
     @cached_property
     def merged(self) -> GoalFormula:

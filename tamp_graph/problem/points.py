@@ -7,7 +7,8 @@ their regions is a point.
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,9 @@ def choose_points(
         for stop in goal.stops
         for place in stop.places
     ]
-    by_place = _entrances(problem, (place for _, place in visited))
+    by_place = {
+        place: roadmap.entrances(place) if isinstance(place, str) else [place] for _, place in visited
+    }
     has_inner_nodes = not problem.has_resources or _add_inner_nodes(problem, by_place)
     count = len(starts) + sum(map(len, by_place.values()))
     size = problem.site.map.size
@@ -80,19 +83,13 @@ def choose_points(
     if most:
         by_place = {place: roadmap.spread_out(nodes, most) for place, nodes in by_place.items()}
 
-    used = dict.fromkeys(node for nodes in by_place.values() for node in nodes)
+    used = dict.fromkeys(chain.from_iterable(by_place.values()))
     index = {node: point for point, node in enumerate(used, len(starts))}
     rows = [row for row, place in visited for _ in by_place[place]]
     columns = [index[node] for _, place in visited for node in by_place[place]]
     at_point = np.zeros((len(problem.demands.goals), len(starts) + len(used)), bool)
     at_point[rows, columns] = True
     return Points([*starts, *used], at_point, are_few, most is None and not rough, has_inner_nodes)
-
-
-def _entrances(problem: Problem, places: Iterable[Place]) -> dict[Place, list[int]]:
-    return {
-        place: problem.roadmap.entrances(place) if isinstance(place, str) else [place] for place in places
-    }
 
 
 def _add_inner_nodes(problem: Problem, by_place: dict[Place, list[int]]) -> bool:

@@ -54,7 +54,7 @@ class _Rewriting:
             is_met = self._site.regions[term.region].holds_any(nodes)
         else:
             is_met = self._halted_robot_is_in((term.region,), term.robot)
-        if is_met or self._nobody_moves_for(term.robot):
+        if is_met or (self._halted and self._nobody_moves_for(term.robot)):
             return _constant(is_met == positive)
         robot = None if term.robot is None else self._numbers[term.robot]
         if term.kind == "end":

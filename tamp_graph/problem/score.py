@@ -17,7 +17,7 @@ def widened(limit: float) -> float:
     return limit + 100 * TOLERANCE * abs(limit)
 
 
-@dataclass(frozen=True, order=True, slots=True)
+@dataclass(order=True, slots=True, unsafe_hash=True)
 class Score:
     """What is minimized, in order. Where only distance is, every makespan counts as zero."""
 
@@ -33,7 +33,7 @@ class Score:
     def proves(self, found: "Score") -> bool:
         """Whether a plan that scores no less than this cannot beat `found`."""
         for bound, cost in (self.forgone, found.forgone), (self.makespan, found.makespan):
-            if not (proves(bound, cost) and proves(cost, bound)):
+            if bound != cost and not (proves(bound, cost) and proves(cost, bound)):
                 return bound > cost
         return proves(self.distance, found.distance)
 

@@ -26,7 +26,6 @@ from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.progress import PATIENCE_FOR_A_PROOF, Progress
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.solvers.routing.bounds.separation import separation_bound
-from tamp_graph.solvers.routing.lns.search import rough_routes
 from tamp_graph.solvers.routing.portfolio import run_portfolio
 
 _CASES_BEFORE_DRAWS = 20
@@ -153,6 +152,8 @@ class _BranchAndBound:
 
     def _run_primal_heuristic(self) -> None:
         """Find a plan and a bound before any table of distances."""
+        from tamp_graph.solvers.routing.lns.search import rough_routes  # small missions never load LNS
+
         if self._primal_heuristic_ran:
             return
         self._primal_heuristic_ran = True

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from tamp_graph.problem.data import ProblemData
 from tamp_graph.problem.distance_matrix import BestTours, Tour
@@ -11,7 +13,11 @@ from tamp_graph.runtime.progress import Progress
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.solvers.routing.assignment import EndAssignment
 from tamp_graph.solvers.routing.bounds.relaxations import with_distance
-from tamp_graph.solvers.routing.lns.search import LargeNeighbourhoodSearch
+from tamp_graph.solvers.routing.exact.subset_dp import SubsetDp
+
+if TYPE_CHECKING:
+    from tamp_graph.solvers.routing.exact.label_dp import LabelDp
+    from tamp_graph.solvers.routing.lns.search import LargeNeighbourhoodSearch
 
 
 class RoutingSearch:
@@ -41,6 +47,18 @@ class RoutingSearch:
         self.until_the_end = ExitStack()
         """Holds what must go on while later engines run."""
         self._tick: Callable[[], None] | None = None
+
+    @cached_property
+    def subset_dp(self) -> SubsetDp:
+        """The dynamic program, which several rows of the table ask for its cost."""
+        return SubsetDp(self.data)
+
+    @cached_property
+    def label_dp(self) -> "LabelDp":
+        """The same for a problem with resources."""
+        from tamp_graph.solvers.routing.exact.label_dp import LabelDp
+
+        return LabelDp(self.data)
 
     @property
     def proved(self) -> bool:

@@ -3,7 +3,7 @@
 Assignments end with the first, and small problems with the next two. Any other gets a plan first, and then
 bounds and exact engines while the other core goes on improving it. Those see only the first round's plan, and
 what they prove wins, so a proved plan is always the same. With no time limit given, a row's `patience` says
-when its engine gives up.
+when its engine gives up. LNS and the engines for resources are imported only when they run.
 """
 
 from collections.abc import Callable
@@ -24,13 +24,10 @@ from tamp_graph.runtime.progress import PATIENCE_FOR_A_BOUND, PATIENCE_FOR_A_PRO
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.runtime.tiering import require_compiled
 from tamp_graph.solvers.routing import assignment
-from tamp_graph.solvers.routing.bounds import circulation, ng_route, relaxations, windows
-from tamp_graph.solvers.routing.exact import astar, single_robot_astar, subset_dp
-from tamp_graph.solvers.routing.exact.infeasible_core import has_infeasible_core
-from tamp_graph.solvers.routing.exact.label_dp import LabelDp
+from tamp_graph.solvers.routing.bounds import circulation, ng_route, relaxations
+from tamp_graph.solvers.routing.exact import astar, single_robot_astar
 from tamp_graph.solvers.routing.exact.pattern_database import build_pattern_database
 from tamp_graph.solvers.routing.incumbent import RoutingSearch
-from tamp_graph.solvers.routing.lns.search import LargeNeighbourhoodSearch
 
 # Work is counted in steps of about a nanosecond, so that every machine gives up at the same point.
 _QUICK_ASTAR_STEPS = 30_000_000
@@ -90,12 +87,12 @@ def _quick_astar(search: RoutingSearch) -> None:
 
 def _subset_dp(search: RoutingSearch) -> None:
     pause = search.pause if search.lns else lambda: None
-    search.settle(subset_dp.SubsetDp(search.data).run(pause, search.score.makespan))
+    search.settle(search.subset_dp.run(pause, search.score.makespan))
 
 
 def _relaxed_subset_dp(search: RoutingSearch) -> None:
     """Bound a problem by its optimum with no regard to windows and batteries, and with the smallest loads."""
-    program = subset_dp.SubsetDp(search.data)
+    program = search.subset_dp
     tours = program.run(search.pause)
     least = Score(program.makespan, search.data.matrix.score(tours).distance) if tours else IMPOSSIBLE
     if least.proves(search.score):
@@ -107,7 +104,7 @@ def _relaxed_subset_dp(search: RoutingSearch) -> None:
 
 
 def _quick_label_dp(search: RoutingSearch) -> None:
-    search.take_labelled(LabelDp(search.data).run(_QUICK_LABELS, IMPOSSIBLE, np.zeros(1, bool), lambda: None))
+    search.take_labelled(search.label_dp.run(_QUICK_LABELS, IMPOSSIBLE, np.zeros(1, bool), lambda: None))
 
 
 def _label_dp(search: RoutingSearch) -> None:
@@ -117,7 +114,7 @@ def _label_dp(search: RoutingSearch) -> None:
                 raise OutOfTime
 
         with suppress(OutOfTime):
-            return LabelDp(search.data).run(labels, incumbent, stop, require_going)
+            return search.label_dp.run(labels, incumbent, stop, require_going)
         return BestTours(None, 0.0, False)
 
     incumbent = search.score
@@ -126,6 +123,8 @@ def _label_dp(search: RoutingSearch) -> None:
 
 
 def _infeasible_core(search: RoutingSearch) -> None:
+    from tamp_graph.solvers.routing.exact.infeasible_core import has_infeasible_core
+
     assert search.lns
     if has_infeasible_core(search.data, search.lns.hardest_tasks(), search.monitor):
         search.settle(None)
@@ -136,6 +135,8 @@ def _hardest_task(search: RoutingSearch) -> None:
 
 
 def _insertion(search: RoutingSearch) -> None:
+    from tamp_graph.solvers.routing.lns.search import LargeNeighbourhoodSearch
+
     require_compiled()
     search.lns = LargeNeighbourhoodSearch(search.data, search.bound, search.budget)
     search.lns.construct(search.pause, search.ends)
@@ -168,6 +169,10 @@ def _await_lns(search: RoutingSearch) -> None:
 
 
 def _window_bounds(search: RoutingSearch) -> None:
+    from tamp_graph.solvers.routing.bounds import windows
+
+    if not windows.fits(search.data):
+        return
     is_overloaded = not search.tours and windows.overload(search.data)
     search.raise_bound(np.inf if is_overloaded else windows.distance_bound(search.data, search.budget))
     if search.problem.worth and search.bound != IMPOSSIBLE:
@@ -240,7 +245,7 @@ def _may_bound(search: RoutingSearch) -> bool:
 def _subset_dp_pays(search: RoutingSearch) -> bool:
     if search.problem.has_resources:
         return False
-    steps = subset_dp.SubsetDp(search.data).steps
+    steps = search.subset_dp.steps
     affordable = min(_MOST_DP_STEPS, search.budget.left * _STEPS_A_SECOND)
     if search.problem.features <= _VISITS:
         return steps <= affordable / 10 and len(search.data.matrix.points) > _LEAST_DP_POINTS
@@ -265,13 +270,13 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
         "quick_subset_dp",
         _subset_dp,
         _TASKS,
-        fits=lambda s: subset_dp.SubsetDp(s.data).steps <= _QUICK_DP_STEPS,
+        fits=lambda s: s.subset_dp.steps <= _QUICK_DP_STEPS,
     ),
     Engine(
         "quick_label_dp",
         _quick_label_dp,
         _RESOURCES,
-        fits=lambda s: s.problem.has_resources and LabelDp(s.data).steps <= _QUICK_DP_STEPS,
+        fits=lambda s: s.problem.has_resources and s.label_dp.steps <= _QUICK_DP_STEPS,
     ),
     Engine("hardest_task", _hardest_task),
     Engine("assignment_bound", _assignment_bound, pays=lambda s: assignment.pays(s.data)),
@@ -279,7 +284,7 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
     Engine(
         "window_bounds",
         _window_bounds,
-        fits=lambda s: windows.fits(s.data),
+        fits=lambda s: "windows" in s.problem.features,
         pays=lambda s: not (s.hasty and s.tours),
     ),
     Engine("lns_round", _lns_round),
@@ -295,17 +300,15 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
         "relaxed_subset_dp",
         _relaxed_subset_dp,
         _RESOURCES - {"worth"},
-        fits=lambda s: s.problem.has_resources and subset_dp.SubsetDp(s.data).steps < np.inf,
-        pays=lambda s: not s.hasty and subset_dp.SubsetDp(s.data).steps <= _STEPS_A_SECOND,
+        fits=lambda s: s.problem.has_resources and s.subset_dp.steps < np.inf,
+        pays=lambda s: not s.hasty and s.subset_dp.steps <= _STEPS_A_SECOND,
     ),
     Engine(
         "label_dp",
         _label_dp,
         _RESOURCES,
-        fits=lambda s: s.problem.has_resources and LabelDp(s.data).steps < np.inf,
-        pays=lambda s: (
-            not s.hasty and s.data.matrix.is_exhaustive and LabelDp(s.data).steps <= _MOST_DP_STEPS
-        ),
+        fits=lambda s: s.problem.has_resources and s.label_dp.steps < np.inf,
+        pays=lambda s: not s.hasty and s.data.matrix.is_exhaustive and s.label_dp.steps <= _MOST_DP_STEPS,
         patience=PATIENCE_FOR_A_PROOF,
     ),
     Engine("held_karp", _held_karp, pays=lambda s: _may_bound(s) and s.budget.left > _SECONDS_FOR_A_TREE),
@@ -313,7 +316,7 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
         "circulation",
         _circulation,
         fits=lambda s: _may_bound(s) and circulation.fits(s.data),
-        pays=lambda s: not _subset_dp_pays(s) or subset_dp.SubsetDp(s.data).steps > _STEPS_A_SECOND,
+        pays=lambda s: not _subset_dp_pays(s) or s.subset_dp.steps > _STEPS_A_SECOND,
         patience=PATIENCE_FOR_A_BOUND,
     ),
     Engine(
@@ -326,7 +329,7 @@ ENGINES: tuple[Engine[RoutingSearch], ...] = (
         "subset_dp",
         _subset_dp,
         _TASKS,
-        fits=lambda s: subset_dp.SubsetDp(s.data).steps < np.inf,
+        fits=lambda s: s.subset_dp.steps < np.inf,
         pays=_subset_dp_pays,
     ),
     Engine(

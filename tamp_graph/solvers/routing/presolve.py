@@ -19,7 +19,6 @@ from tamp_graph.problem.score import NO_BOUND, Score, proves
 from tamp_graph.runtime.budget import OutOfTime
 from tamp_graph.runtime.search_monitor import SearchMonitor
 from tamp_graph.solvers.routing.bounds.separation import separation_bound
-from tamp_graph.solvers.routing.lone_tasks import LoneTasks
 
 Solve = Callable[[Problem, bool], Outcome]
 """Solves a problem, in haste or not."""
@@ -91,6 +90,8 @@ def _needs_no_charging(problem: Problem, routes: Routes) -> bool:
 
 def _hopeless_jobs(problem: Problem, monitor: SearchMonitor) -> tuple[set[Task], bool]:
     """Find the jobs with a worth that no robot can do on their own, and tell whether that is proved."""
+    from tamp_graph.solvers.routing.lone_tasks import LoneTasks  # plain missions never load labelling
+
     parts = conjuncts(problem.formula)
     kept = [part for part in parts if (part.worth if isinstance(part, Task) else not isinstance(part, Or))]
     hopeless = set[Task]()

@@ -19,7 +19,7 @@ def solve_routing(problem: Problem, monitor: SearchMonitor) -> Outcome:
     """Find the best routes that the budget allows, and say why if they are not proved the best."""
     budget = monitor.budget
     outcome = _solve(problem, monitor)
-    if outcome.routes and problem.charges:
+    if outcome.routes and "battery" in problem.features:
         outcome = outcome._replace(routes=_without_needless_charges(problem, outcome.routes))
     if outcome.exact:
         return outcome._replace(bound=outcome.routes.score) if outcome.routes else outcome

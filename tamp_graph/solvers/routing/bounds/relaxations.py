@@ -11,7 +11,6 @@ from tamp_graph.problem.goals import End, GoalFormula, Task
 from tamp_graph.problem.score import IMPOSSIBLE, TOLERANCE, Score, widened
 from tamp_graph.solvers.routing.bounds.held_karp import tree_bound
 from tamp_graph.solvers.routing.bounds.hungarian import least_assignment
-from tamp_graph.solvers.routing.lone_tasks import LoneTasks
 
 
 def bound_by_tasks(data: ProblemData) -> Score:
@@ -23,7 +22,11 @@ def bound_by_tasks(data: ProblemData) -> Score:
         return IMPOSSIBLE
     longest: dict[GoalFormula, float] = {}
     added: dict[GoalFormula, float] = {}
-    lone = LoneTasks(data) if data.problem.has_resources else None
+    lone = None
+    if data.problem.has_resources:
+        from tamp_graph.solvers.routing.lone_tasks import LoneTasks  # plain missions never load labelling
+
+        lone = LoneTasks(data)
     for number, (task, allowed) in enumerate(zip(data.tasks, data.task_arrays.allowed)):
         if task.worth:
             continue

@@ -21,6 +21,9 @@ from tamp_graph.solvers.routing.labelling import NO_OUTLOOK, Chains, Outlook
 _STATE_BITS = 62
 _GAVE_UP = BestTours(None, 0.0, False)
 
+_Found = dict[Hashable, tuple[LabelledRoutes, np.ndarray]]
+"""For robots that are alike: their routes, and the subset that each does."""
+
 
 class LabelDp:
     """The dynamic program for one problem. A required task that only one robot may do is not shared out."""
@@ -51,21 +54,21 @@ class LabelDp:
         if timed:
             resources = self._labeller.resources
             self._labeller.resources = resources._replace(finish_by=min(resources.finish_by, to_beat))
-        self._routes: dict[Hashable, tuple[LabelledRoutes, np.ndarray]] = {}
+        found: _Found = {}
         for robot in range(data.robots):
-            if (likeness := self._likeness(robot)) not in self._routes:
+            if (likeness := self._likeness(robot)) not in found:
                 chains = self._chains(robot)
                 outlook = self._outlook(robot, chains, math.inf if timed else to_beat)
                 if not (routes := self._labeller.routes(robot, chains, labels, outlook)):
                     return _GAVE_UP
-                self._routes[likeness] = routes, self._subsets(robot, chains, routes)
+                found[likeness] = routes, self._subsets(robot, chains, routes)
                 labels -= len(routes.labels)
         longest = math.inf
         if timed:
-            longest = self._partition.least_makespan(self._values("time", longest), to_beat, pause)
+            longest = self._partition.least_makespan(self._values(found, "time", longest), to_beat, pause)
             longest *= 1 + TOLERANCE
-        shares = self._partition.shortest(self._values("distance", longest), pause)
-        tours = [self._tour(robot, share, longest) for robot, share in enumerate(shares or ())]
+        shares = self._partition.shortest(self._values(found, "distance", longest), pause)
+        tours = [self._tour(found, robot, share, longest) for robot, share in enumerate(shares or ())]
         return BestTours(tours or None, 0.0, data.matrix.is_exhaustive)
 
     def _likeness(self, robot: int) -> Hashable:
@@ -117,11 +120,11 @@ class LabelDp:
                 subsets[states & field != 0] |= 1 << self._shared.index(task)
         return subsets
 
-    def _values(self, name: str, longest: float) -> list[SubsetValues]:
+    def _values(self, found: _Found, name: str, longest: float) -> list[SubsetValues]:
         """Tabulate each robot's least `distance` or `time`, over its routes that take at most `longest`."""
         values: list[SubsetValues] = []
         for robot, finals in enumerate(self._partition.finals):
-            routes, subsets = self._routes[self._likeness(robot)]
+            routes, subsets = found[self._likeness(robot)]
             values.append({ends: np.full(len(self._partition.subsets), np.inf) for ends in finals})
             for ends, table in values[-1].items():
                 chosen = self._ending_so(robot, routes, ends) & (routes.field("time") <= longest)
@@ -134,7 +137,7 @@ class LabelDp:
         chosen[list(self._partition.finals[robot][ends])] = True
         return chosen[routes.field("point") - len(self._data.matrix.points)]
 
-    def _tour(self, robot: int, share: Share, longest: float) -> Tour:
-        routes, subsets = self._routes[self._likeness(robot)]
+    def _tour(self, found: _Found, robot: int, share: Share, longest: float) -> Tour:
+        routes, subsets = found[self._likeness(robot)]
         among = self._ending_so(robot, routes, share.ends) & (subsets == share.subset)
         return self._labeller.tour(routes, routes.shortest_within(longest, among))
