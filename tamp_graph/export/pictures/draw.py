@@ -158,11 +158,10 @@ def _draw_regions(sheet: Sheet, mission: Formula) -> list[str]:
     ]
     avoided = (regions_avoided(mission) - wanted).union(*bans)
     few = sum(region.declared for region in sheet.site.regions.values()) <= _MOST_LABELS // 5
-    charges = any(vehicle.battery for vehicle in sheet.site.vehicles.values())
     drawn = [
         name
         for name, region in sheet.site.regions.items()
-        if name in named or (region.declared and few) or (region.charger and charges)
+        if name in named or (region.declared and few) or (region.charger and sheet.site.has_batteries)
     ]
     for name in drawn:
         sheet.draw_region(name, "avoided" if name in avoided else "wanted" if name in wanted else "other")

@@ -63,7 +63,7 @@ class _Timeline:
         self._origin = origin_of(plan)
         self._checker = Checker(self._origin.situation.site)
         self._windows = stop_windows(plan)
-        self._thickness = _THICKNESS_INCHES / _row_inches(self._windows)
+        self._row_inches = _row_inches(self._windows)
         self._holdups = defaultdict(list)
         for holdup in holdups(plan):
             self._holdups[holdup.robot].append((holdup.since, holdup.seconds))
@@ -84,7 +84,7 @@ class _Timeline:
         if route.charge is not None:
             self._draw_charge(row, robot, route, moves)
         if len(self._plan.robots) <= _MOST_LABELLED:
-            self._label(row, events, roomy=_row_inches(self._windows) > _ROW_INCHES)
+            self._label(row, events, roomy=self._row_inches > _ROW_INCHES)
 
     def draw_frame(self) -> None:
         """Draw the axes, and the lines at which all are done and must be done."""
@@ -161,7 +161,7 @@ class _Timeline:
             self.legend["waits for a robot"] = Patch(fc="white", ec=_INK, lw=0, hatch="//////")
 
     def _bars(self, row: int, spans: list[tuple[float, float]], weight: float, **style: Any) -> None:
-        half = weight * self._thickness
+        half = weight * (_THICKNESS_INCHES / self._row_inches)
         self._axes.broken_barh(spans, (row - half, 2 * half), **style)
 
     def _draw_windows(self, row: int, stops: list[Stop], windows: list[Window]) -> None:

@@ -49,7 +49,7 @@ def export_plan(
     >>> export_plan(plan, "nav2", "orders")["r1"].name
     'r1.yaml'
     """
-    situation, _, sources, *_ = origin_of(plan)
+    situation, _, sources, _ = origin_of(plan)
     require_exportable(format, vda_version, situation.site.map)
     paths = paths_in(Path(folder), format, situation.site.robots)
     require_folder(Path(folder), paths.values(), sources)

@@ -24,7 +24,8 @@ _SECONDS_WITH_NO_LIMIT = 10.0  # for a conflict among jobs, as a trial with no p
 def add_conflict(plan: Plan, inquiry: Inquiry, answer: Answer, monitor: SearchMonitor) -> None:
     """Give an infeasible plan its conflict and reason."""
     collision_free = answer.scheduled  # there are routes, and only scheduling failed
-    if jobs_of(inquiry.mission) and not collision_free:
+    has_jobs = bool(jobs_of(inquiry.mission))
+    if has_jobs and not collision_free:
         with monitor.budget.paused():
             from tamp_graph.planner.infeasibility.overload import too_much_work  # SciPy is slow to import
         with overtime(monitor, math.inf) as step:
@@ -32,7 +33,7 @@ def add_conflict(plan: Plan, inquiry: Inquiry, answer: Answer, monitor: SearchMo
                 plan.conflict = [str(part) for part in found.conflict]
                 plan.reason = found.reason
                 return
-    is_hurried = bool(jobs_of(inquiry.mission)) and not monitor.budget.limit_given
+    is_hurried = has_jobs and not monitor.budget.limit_given
     with monitor.budget.sparing(
         max(0.0, monitor.budget.left - _SECONDS_WITH_NO_LIMIT) if is_hurried else 0.0
     ):

@@ -160,6 +160,4 @@ class SoonestFinishes:
     @cached_property
     def _labeller(self) -> Labeller:
         assert self._data
-        labeller = Labeller(self._data, self._tasks)
-        labeller.resources.robots["aboard"] = 0.0
-        return labeller
+        return Labeller.unloaded(self._data, self._tasks)

@@ -53,6 +53,13 @@ class Labeller:
         self.interrupted = np.zeros(1, bool)
         """Another thread may set it, to end a search."""
 
+    @staticmethod
+    def unloaded(data: ProblemData, tasks: Sequence[Task]) -> "Labeller":
+        """Make a labeller whose robots start with nothing aboard, for tasks that are tried on their own."""
+        labeller = Labeller(data, tasks)
+        labeller.resources.robots["aboard"] = 0.0
+        return labeller
+
     def pool(self, labels: int) -> LabelPool:
         """Allocate a pool for so many labels."""
         stops = np.diff(self.tasks.first_point)[self.tasks.station].sum()

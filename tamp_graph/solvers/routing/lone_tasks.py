@@ -63,9 +63,9 @@ class LoneTasks:
             duration[robots] = np.where(late, np.inf, ends).min(axis=1, initial=np.inf)
         return LoneTimes(finished, duration)
 
-    def is_hopeless(self, number: int) -> bool:
-        """Tell whether no robot can do one of the problem's tasks, as its times or the batteries show."""
-        duration = self.times(self._data.tasks[number]).duration
+    def is_hopeless(self, number: int, times: LoneTimes) -> bool:
+        """Tell whether no robot can do one of the problem's tasks, as its `times` or the batteries show."""
+        duration = times.duration
         robots = [robot for robot in duration.argsort().tolist() if duration[robot] < np.inf]
         if "battery" not in self._data.problem.features or not self._data.matrix.is_exhaustive:
             return not robots
@@ -95,6 +95,4 @@ class LoneTasks:
 
     @cached_property
     def _labeller(self) -> Labeller:
-        labeller = Labeller(self._data, self._data.tasks)
-        labeller.resources.robots["aboard"] = 0.0
-        return labeller
+        return Labeller.unloaded(self._data, self._data.tasks)

@@ -103,7 +103,7 @@ def _hopeless_jobs(problem: Problem, monitor: SearchMonitor) -> tuple[set[Task],
         with monitor.budget.sparing((1 - _SHARE_FOR_A_TRY) * monitor.budget.left):
             for number, task in enumerate(data.tasks):
                 monitor.budget.require_time()
-                if lone.is_hopeless(number):
+                if lone.is_hopeless(number, lone.times(task)):
                     hopeless.add(task)
     return hopeless, is_complete or not hopeless
 

@@ -27,7 +27,7 @@ class GraphSolver:
         self.translator = QueryTranslator(
             site, graph.scope, at_home=[site.robots[r] for r in robots] == list(site.robots.values())
         )
-        self.ignores_batteries = any(vehicle.battery for vehicle in site.vehicles.values())
+        self.ignores_batteries = site.has_batteries
         """Whether the site has batteries, of which a graph knows nothing."""
         self._site = site
         self._robots = robots

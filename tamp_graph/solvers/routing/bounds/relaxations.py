@@ -32,9 +32,13 @@ def bound_by_tasks(data: ProblemData) -> Score:
             continue
         distances = _alone(data, task, allowed, finishing)
         longest[task] = duration_of(distances, task.dwell, speeds).min()
-        added[task] = np.inf if lone and lone.is_hopeless(number) else (distances - idle).min()
-        if lone and (data.problem.timed or data.problem.finish_by < np.inf):
-            longest[task] = lone.times(task).duration.min()
+        added[task] = (distances - idle).min()
+        if lone:
+            times = lone.times(task)
+            if lone.is_hopeless(number, times):
+                added[task] = np.inf
+            if data.problem.timed or data.problem.finish_by < np.inf:
+                longest[task] = times.duration.min()
     if (distance := idle.sum() + _least(data.problem.merged, added)) == np.inf:
         return IMPOSSIBLE
     makespan = max(_least(data.problem.merged, longest), duration_of(idle, 0.0, speeds).max())
