@@ -14,6 +14,26 @@ from tamp_graph.runtime.compiled import inlined
 Amount = TypeVar("Amount", float, np.ndarray)
 
 
+class Drain(NamedTuple):
+    """States a robot's battery in distances. The defaults are for a robot that has none."""
+
+    spent: float = 0.0
+    """The distance that would have drained a full battery to the charge that it starts with."""
+    usable: float = np.inf
+    """The most distance that may be spent."""
+    charge_pace: float = 0.0
+    """Seconds of charging for each unit of distance spent."""
+
+    @staticmethod
+    def of(robot: RobotState) -> "Drain":
+        if not (battery := robot.battery):
+            return Drain()
+        reach = float(battery.range)
+        return Drain(
+            (1 - robot.charge) * reach, widened((1 - battery.reserve) * reach), battery.charge_time / reach
+        )
+
+
 class RouteStats(NamedTuple):
     """What a route comes to, if its robot never waits for another."""
 
@@ -43,8 +63,7 @@ def evaluate(
     distance = now = 0.0
     load = robot.aboard
     battery = robot.battery
-    spent = (1 - robot.charge) * battery.range if battery else 0.0
-    usable = widened((1 - battery.reserve) * battery.range) if battery else math.inf
+    spent, usable, _ = Drain.of(robot)
     starts = []
     dwells = []
     feasible = True

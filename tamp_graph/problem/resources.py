@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.problem.data import ProblemData
+from tamp_graph.problem.evaluate import Drain
 from tamp_graph.problem.goals import Task
 from tamp_graph.problem.model import RobotState
 from tamp_graph.problem.score import widened
@@ -72,11 +73,9 @@ def resources_of(data: ProblemData, tasks: Sequence[Task]) -> Resources:
 
 
 def _robot_row(robot: RobotState, second: float) -> tuple[float, ...]:
-    row = second / robot.speed, widened(robot.capacity), robot.aboard
-    if not (battery := robot.battery):
-        return *row, 0.0, UNLIMITED, 0.0
-    usable = widened((1 - battery.reserve) * battery.range)
-    return *row, (1 - robot.charge) * battery.range, usable, second * battery.charge_time / battery.range
+    spent, usable, charge_pace = Drain.of(robot)
+    drain = spent, min(usable, UNLIMITED), second * charge_pace
+    return second / robot.speed, widened(robot.capacity), robot.aboard, *drain
 
 
 def _limit(limit: float) -> float:

@@ -13,12 +13,13 @@ from tamp_graph import limits
 from tamp_graph.maps.grid import GridMap
 from tamp_graph.paths.network import Network
 from tamp_graph.paths.roadmap import Closure
+from tamp_graph.problem.evaluate import Drain
 from tamp_graph.problem.itineraries import Itinerary, may_end
 from tamp_graph.problem.model import RobotState
 from tamp_graph.runtime.background import run_on_all_cores
 from tamp_graph.runtime.compiled import kernel
 from tamp_graph.runtime.tiering import require_compiled
-from tamp_graph.traffic.stage_limits import STAGE_LIMITS, Drain, stage_limits
+from tamp_graph.traffic.stage_limits import STAGE_LIMITS, stage_limits
 from tamp_graph.traffic.trips import Traffic
 
 T = TypeVar("T")

@@ -1,10 +1,10 @@
 """An itinerary's windows and charges are tabulated by stage, so that SIPP can keep them and prune by them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from tamp_graph.problem.evaluate import Drain
 from tamp_graph.problem.goals import TaskStop
 from tamp_graph.problem.model import RobotState
 from tamp_graph.problem.score import widened
@@ -24,26 +24,6 @@ Some deadline breaks if the time, plus that of driving the cost-to-go, is after 
 no trip end before `soonest`. `next_charge` is an activity or NONE, `charger` is its vertex or NONE, and at
 most `beyond_charge` of the cost-to-go comes after it.
 """
-
-
-class Drain(NamedTuple):
-    """States a robot's battery in distances. The defaults are for a robot that has none."""
-
-    spent: float = 0.0
-    """The distance that would have drained a full battery to the charge that it starts with."""
-    usable: float = np.inf
-    """The most distance that may be spent."""
-    charge_pace: float = 0.0
-    """Seconds of charging for each unit of distance spent."""
-
-    @staticmethod
-    def of(robot: RobotState) -> "Drain":
-        if not (battery := robot.battery):
-            return Drain()
-        reach = float(battery.range)
-        return Drain(
-            (1 - robot.charge) * reach, widened((1 - battery.reserve) * reach), battery.charge_time / reach
-        )
 
 
 def stage_limits(

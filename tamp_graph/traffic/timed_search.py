@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tamp_graph.problem.automaton import STAGES, goals_of
+from tamp_graph.problem.evaluate import Drain
 from tamp_graph.problem.goals import Goal, GoalFormula, Task, TaskStop
 from tamp_graph.problem.itineraries import allowing, optional_drops, required_part
 from tamp_graph.problem.model import Problem
@@ -15,7 +16,6 @@ from tamp_graph.runtime.background import run_watched
 from tamp_graph.runtime.tiering import require_compiled
 from tamp_graph.traffic.cost_to_go import CostToGoCache
 from tamp_graph.traffic.joint_search import JointResult, joint_problem
-from tamp_graph.traffic.stage_limits import Drain
 from tamp_graph.traffic.timed_kernels import CHARGE, ROBOT, WINDOW, TimedLabels, TimedProblem, best_schedule
 from tamp_graph.traffic.trips import Traffic
 
@@ -93,7 +93,7 @@ def _timed_problem(
         is_charger,
         float(widened(problem.finish_by)),
         problem.timed,
-        problem.timed or "windows" in problem.features,
+        problem.counts_time,
     )
 
 

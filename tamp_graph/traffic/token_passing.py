@@ -28,7 +28,7 @@ class TokenPassing:
         self._table = table
         self._problem = problem = table.traffic.problem
         self._routed = routed
-        self._minimize_time = problem.timed or "windows" in problem.features
+        self._minimize_time = problem.counts_time
         self._revisers = [
             Reviser(table.traffic, table.costs_to_go, robot, own) for robot, own in enumerate(routed)
         ]
